@@ -1,0 +1,1 @@
+"""Bytes in, values out. Imports nothing else of tapsim."""

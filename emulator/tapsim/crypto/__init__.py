@@ -1,0 +1,1 @@
+"""The ciphers that the cards use. Imports nothing else of tapsim."""

@@ -1,0 +1,77 @@
+"""DES, triple DES and AES, with the modes that the cards use."""
+
+from cryptography.hazmat.decrepit.ciphers.algorithms import TripleDES
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+
+def xor(left: bytes, right: bytes) -> bytes:
+    """Of two strings of one length."""
+    return (int.from_bytes(left) ^ int.from_bytes(right)).to_bytes(len(left))
+
+
+class BlockCipher:
+    """A key, ready for use.
+
+    The modes are built on two ECB contexts that stay open: opening a context costs as much as
+    thirty blocks, and a card's messages are a few blocks long.
+    """
+
+    def __init__(self, algorithm: algorithms.AES | TripleDES) -> None:
+        cipher = Cipher(algorithm, modes.ECB())
+        self.block_size = algorithm.block_size // 8
+        self.encrypt = cipher.encryptor().update
+        self.decrypt = cipher.decryptor().update
+        self._whole_block_subkey = self._doubled(self.encrypt(bytes(self.block_size)))
+        self._padded_block_subkey = self._doubled(self._whole_block_subkey)
+
+    def encrypt_cbc(self, data: bytes, iv: bytes | None = None) -> bytes:
+        size = self._checked_block_size(data)
+        chained = iv or bytes(size)
+        blocks = []
+        for start in range(0, len(data), size):
+            chained = self.encrypt(xor(data[start : start + size], chained))
+            blocks.append(chained)
+        return b"".join(blocks)
+
+    def decrypt_cbc(self, data: bytes, iv: bytes | None = None) -> bytes:
+        size = self._checked_block_size(data)
+        return xor(self.decrypt(data), ((iv or bytes(size)) + data)[:-size])
+
+    def cmac(self, data: bytes, iv: bytes | None = None) -> bytes:
+        """NIST SP 800-38B. DESFire EV1 starts it from the session's IV."""
+        size = self.block_size
+        subkey = self._whole_block_subkey
+        if not data or len(data) % size:
+            data, subkey = pad_80(data, size), self._padded_block_subkey
+        return self.encrypt_cbc(data[:-size] + xor(data[-size:], subkey), iv)[-size:]
+
+    def _checked_block_size(self, data: bytes) -> int:
+        # A part block would stay behind in the shared context and spoil the next message.
+        if len(data) % self.block_size:
+            raise ValueError(f"{len(data)} bytes are not whole blocks of {self.block_size}")
+        return self.block_size
+
+    def _doubled(self, block: bytes) -> bytes:
+        value = int.from_bytes(block) << 1
+        if block[0] & 0x80:
+            value ^= 1 << 8 * self.block_size | (0x87 if self.block_size == 16 else 0x1B)
+        return value.to_bytes(self.block_size)
+
+
+def aes(key: bytes) -> BlockCipher:
+    return BlockCipher(algorithms.AES(key))
+
+
+def des(key: bytes) -> BlockCipher:
+    """Single, two-key or three-key triple DES, for a key of 8, 16 or 24 bytes."""
+    return BlockCipher(TripleDES((key * 3)[:24]))
+
+
+def pad_80(data: bytes, block_size: int) -> bytes:
+    """ISO 9797-1, method 2: always adds 80, then zeros to the end of the block."""
+    return data + b"\x80" + bytes(-(len(data) + 1) % block_size)
+
+
+def rotated_left(data: bytes) -> bytes:
+    """The RndA' and RndB' of NXP's three-pass authentications."""
+    return data[1:] + data[:1]
