@@ -1,0 +1,1 @@
+"""Chips. They answer frames and know nothing of PC/SC."""

@@ -1,0 +1,1 @@
+"""The air interface: activation, framing and block protocols, wrapped around a chip."""

@@ -1,0 +1,100 @@
+"""ISO 14443-4, card side: the block rules of clause 7.5, for type A and type B alike."""
+
+from abc import abstractmethod
+
+from tapsim.cards.air.port import ProcessorPort
+from tapsim.cards.identity import BlockProtocol, frame_size
+from tapsim.codec.iso_dep import I_BLOCKS, Block, Kind, parse_block, room
+
+DEFAULT_FSDI = 8
+_LONGEST_APDU = 4 + 3 + 65535 + 2
+
+
+class IsoDepPort(ProcessorPort):
+    protocol: BlockProtocol
+
+    def start_blocks(self, fsdi: int, cid: int) -> None:
+        """Enter the PROTOCOL state, after RATS or ATTRIB."""
+        self.is_ready = True
+        self.cid = cid if self.protocol.takes_cid else 0
+        self.block_number = 1  # rule C
+        self._fsd = frame_size(fsdi)
+        self._received = b""
+        self._unsent = b""
+        self._nad: int | None = None
+        self._last_sent: tuple[Kind, int | None, bytes] | None = None
+
+    def exchange(self, apdu: bytes) -> bytes:
+        """Leaves the block number, and the block to send again, as real blocks would."""
+        response = self.card.exchange(apdu)
+        cid = self.cid or None
+        up, down = room(frame_size(self.protocol.fsci), cid, None), room(self._fsd, cid, None)
+        chained_up, chained_down = max(len(apdu) - 1, 0) // up, max(len(response) - 1, 0) // down
+        self.block_number ^= (chained_up + chained_down + 1) & 1
+        self._received = self._unsent = b""
+        self._last_sent = Kind.INFORMATION, None, response[chained_down * down :]
+        return response
+
+    @abstractmethod
+    def halt(self) -> None: ...
+
+    def _receive_block(self, frame: bytes | None) -> bytes | None:
+        """`frame` is None after a transmission error. The card never starts a recovery."""
+        block = None if frame is None else parse_block(frame)
+        if frame is None or block is None:
+            return self._ignore("the frame is damaged, or is not an ISO 14443-4 block")
+        if len(frame) + 2 > frame_size(self.protocol.fsci):
+            return self._ignore(f"the frame exceeds FSC, {frame_size(self.protocol.fsci)} bytes")
+        # Clause 7.1.1.2: CID 0 also answers blocks that have none.
+        if (block.cid or 0) != self.cid or (block.cid is not None and not self.protocol.takes_cid):
+            return self._ignore(f"the block is not addressed to CID {self.cid}")
+        if block.nad is not None and not self.protocol.takes_nad:
+            return self._ignore("the card does not support NAD")
+        if block.kind in I_BLOCKS:
+            return self._receive_information(block)
+        if block.kind is Kind.DESELECT:
+            self.halt()
+            return bytes(block)
+        if block.kind is Kind.WTX:
+            return self._ignore("the card did not ask for more time")
+        return self._receive_acknowledgement(block)
+
+    def _receive_information(self, block: Block) -> bytes:
+        self.block_number ^= 1  # rule D
+        if not self._received:  # clause 7.1.1.3: only a chain's first block has the NAD
+            self._nad = None if block.nad is None else (block.nad << 4 | block.nad >> 4) & 0x77
+        self._received = (self._received + block.inf)[: _LONGEST_APDU + 1]
+        self._unsent = b""
+        if block.kind is Kind.CHAINED:
+            return self._send_block(block.cid, Kind.ACK)  # rule 2
+        apdu, self._received = self._received, b""
+        # Clause 7.5.5: an empty I-block is a presence check, and the application never sees it.
+        self._unsent = self.card.exchange(apdu) if apdu else b""
+        return self._send_next_part(block.cid, self._nad)
+
+    def _receive_acknowledgement(self, block: Block) -> bytes | None:
+        if block.number == self.block_number:
+            if self._last_sent is None:
+                return self._ignore("there is no block to send again")
+            return self._send_block(block.cid, *self._last_sent)  # rule 11
+        if block.kind is Kind.NAK:
+            return bytes(Block(Kind.ACK, self.block_number, block.cid))  # rule 12
+        if not self._unsent:
+            return self._ignore("R(ACK) asks for more, but the card is not chaining")
+        self.block_number ^= 1  # rule E
+        return self._send_next_part(block.cid, None)  # rule 13
+
+    def _send_next_part(self, cid: int | None, nad: int | None) -> bytes:
+        size = room(self._fsd, cid, nad)
+        part, self._unsent = self._unsent[:size], self._unsent[size:]
+        return self._send_block(cid, Kind.CHAINED if self._unsent else Kind.INFORMATION, nad, part)
+
+    def _send_block(
+        self, cid: int | None, kind: Kind, nad: int | None = None, inf: bytes = b""
+    ) -> bytes:
+        self._last_sent = kind, nad, inf
+        return bytes(Block(kind, self.block_number, cid, nad, inf))
+
+    def _ignore(self, reason: str) -> bytes | None:
+        self.card.reason = reason
+        return None

@@ -1,0 +1,108 @@
+"""What every card is, and the two ways in which a chip takes commands."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Final, Self
+
+from tapsim.cards.identity import Identity, TypeA
+from tapsim.cards.memory.eeprom import Address, Memory
+from tapsim.cards.randomness import Randomness
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chip:
+    """A row of data. Each family adds its own columns."""
+
+    name: str
+    description: str
+    endurance: int = 100_000
+    """The writes that a cell takes, by the data sheet."""
+
+
+class Card(ABC):
+    """A chip and its memory. All that outlasts a power loss is in `memory`."""
+
+    def __init__(self, chip: Chip, memory: Memory, random: Randomness) -> None:
+        self.chip = chip
+        self.memory = memory
+        self.random = random
+        self.reason: str | None = None
+        """Why the card last refused or ignored a command. The trace collects it."""
+        self.power_up()
+
+    @property
+    @abstractmethod
+    def uid(self) -> bytes:
+        """The card's true UID, even if it shows a random one."""
+
+    @abstractmethod
+    def identity(self) -> Identity:
+        """What the card shows on the air. Asked once after each power-up."""
+
+    def power_up(self) -> None:
+        """Start as after a power loss. Also called once a profile has been applied."""
+        self.deselect()
+
+    @abstractmethod
+    def deselect(self) -> None:
+        """Forget what lasts only while the card is selected, such as an authentication."""
+
+    def endurance(self, address: Address) -> int:
+        return self.chip.endurance
+
+    def wear_out(self, after: int | None = None) -> None:
+        """From now on a cell fails once it has had `after` writes, or the data sheet's number."""
+        if after is not None and after < 0:
+            raise ValueError(f"a cell cannot take {after} writes")
+        self.memory.endurance = self.endurance if after is None else lambda _: after
+
+    def copy(self) -> Self:
+        """An independent card with the same memory, as it would be after a power loss."""
+        return type(self)(self.chip, self.memory.copy(), self.random.copy())
+
+    def __repr__(self) -> str:
+        return f"<{self.chip.name} {self.uid.hex().upper()}>"
+
+
+class ProcessorCard(Card):
+    """A card that takes whole APDUs: over ISO 14443-4, by contacts, or through a reader's help."""
+
+    @abstractmethod
+    def exchange(self, command: bytes) -> bytes:
+        """Answer any bytes. A refusal sets `reason`. Only Torn may escape."""
+
+    def describe(self, command: bytes) -> str:
+        """The command's name for the trace. Asked before `exchange`, for any bytes."""
+        return "Command to the card"
+
+
+ACK: Final = b""
+"""The 4-bit acknowledgement: a reply with no data."""
+
+
+class Nak(Exception):
+    """A layer 3 chip turns a frame down, and drops out of the ACTIVE state."""
+
+    def __init__(self, code: int | None, reason: str) -> None:
+        self.code = code
+        """The 4-bit reply, or None if the chip stays silent."""
+        self.reason = reason
+
+
+class EepromNak(Nak):
+    """The command was in order, but the memory did not take the write."""
+
+
+class FrameCard(Card):
+    """A storage chip that takes its commands as ISO 14443-3 type A frames."""
+
+    @abstractmethod
+    def identity(self) -> TypeA: ...
+
+    @abstractmethod
+    def transmission_error_code(self) -> int:
+        """Its NAK for a frame with a bad CRC or parity bit."""
+
+    @abstractmethod
+    def command(self, frame: bytes) -> bytes | None:
+        """Answer a frame, less its CRC: data, ACK, or None for silent consent. Raises Nak."""

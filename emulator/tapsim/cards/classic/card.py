@@ -1,0 +1,191 @@
+"""A Classic chip's commands, as they are once deciphered (MF1S50yyX, clause 12)."""
+
+from collections.abc import Callable
+from functools import partial
+
+from tapsim.cards.card import ACK, EepromNak, FrameCard, Nak
+from tapsim.cards.classic.access import (
+    ACCESS_AND_USER_BYTE,
+    ACCESS_BITS,
+    KEY_A,
+    KEY_B,
+    DataRights,
+    SectorRights,
+    TrailerRights,
+    sector_rights,
+)
+from tapsim.cards.classic.chips import BLOCK_SIZE, ClassicChip, group_of, sector_of, trailer_of
+from tapsim.cards.classic.value_block import ValueBlock
+from tapsim.cards.identity import TypeA
+from tapsim.cards.memory.eeprom import WriteFailed
+
+READ = 0x30
+WRITE = 0xA0
+TRANSFER = 0xB0
+DECREMENT = 0xC0
+INCREMENT = 0xC1
+RESTORE = 0xC2
+KEY_NAMES = {0x60: "A", 0x61: "B"}
+"""By authentication command."""
+
+_VALUE_SIGNS = {DECREMENT: -1, INCREMENT: 1, RESTORE: 0}
+
+
+class ClassicCard(FrameCard):
+    """Its cells: the blocks by number, `uid`, `atqa` and `sak`."""
+
+    chip: ClassicChip
+
+    @property
+    def uid(self) -> bytes:
+        return self.memory["uid"]
+
+    def identity(self) -> TypeA:
+        return TypeA(self.uid, self.memory["atqa"], self.memory["sak"][0])
+
+    def deselect(self) -> None:
+        self._open_trailer: int | None = None
+        self._key_name = ""
+        self._transfer_buffer: ValueBlock | None = None
+        self._second_part: Callable[[bytes], bytes | None] | None = None
+
+    def transmission_error_code(self) -> int:
+        return 0x5 if self._transfer_buffer is None else 0x1
+
+    @property
+    def awaits_second_part(self) -> bool:
+        return self._second_part is not None
+
+    def key(self, key_name: str, block: int) -> bytes:
+        """The key that the cipher starts from."""
+        if block >= self.chip.blocks:
+            raise self._nak(f"there is no block {block}")
+        return self.memory[trailer_of(block)][KEY_A if key_name == "A" else KEY_B]
+
+    def open_sector(self, key_name: str, block: int) -> None:
+        """The reader has shown that it knows the key."""
+        self._open_trailer, self._key_name, self._second_part = trailer_of(block), key_name, None
+
+    def command(self, frame: bytes) -> bytes | None:
+        if self._second_part is not None:
+            finish, self._second_part = self._second_part, None
+            return finish(frame)
+        if len(frame) != 2:
+            raise Nak(None, f"a Classic command has 2 bytes, not {len(frame)}")
+        code, block = frame
+        if code == READ:
+            return self._read(block)
+        if code == WRITE:
+            return self._begin_write(block)
+        if code in _VALUE_SIGNS:
+            return self._begin_value_operation(code, block)
+        if code == TRANSFER:
+            return self._transfer(block)
+        raise self._nak(f"{code:02X} is not a Classic command")
+
+    def _read(self, block: int) -> bytes:
+        rights = self._sector_rights(block)
+        content = self.memory[block]
+        if block != self._open_trailer:
+            self._require(rights.data[group_of(block)].read, "read", block)
+            return content
+        key_b = content[KEY_B] if self._key_name in rights.trailer.read_key_b else bytes(6)
+        return bytes(6) + content[ACCESS_AND_USER_BYTE] + key_b
+
+    def _begin_write(self, block: int) -> bytes:
+        if block == self._open_trailer:
+            parts = self._writable_parts(self._sector_rights(block).trailer, block)
+        else:
+            self._require(self._rights_to_change(block).write, "write", block)
+            parts = [slice(BLOCK_SIZE)]
+        self._second_part = partial(self._finish_write, block, parts)
+        return ACK
+
+    def _writable_parts(self, rights: TrailerRights, block: int) -> list[slice]:
+        parts = (
+            (KEY_A, rights.write_key_a),
+            (ACCESS_AND_USER_BYTE, rights.write_access),
+            (KEY_B, rights.write_key_b),
+        )
+        self._require("".join(keys for _, keys in parts), "write any part of", block)
+        return [part for part, keys in parts if self._key_name in keys]
+
+    def _finish_write(self, block: int, parts: list[slice], data: bytes) -> bytes:
+        if len(data) != BLOCK_SIZE:
+            raise self._nak(f"a block has {BLOCK_SIZE} bytes, not {len(data)}")
+        content = bytearray(self.memory[block])
+        for part in parts:
+            content[part] = data[part]
+        return self._store(block, bytes(content))
+
+    def _begin_value_operation(self, code: int, block: int) -> bytes:
+        rights = self._data_rights(block)
+        if code == INCREMENT:
+            self._require(rights.increment, "increment", block)
+        else:
+            self._require(rights.decrement, "decrement or restore", block)
+        self._second_part = partial(self._finish_value_operation, _VALUE_SIGNS[code], block)
+        return ACK
+
+    def _finish_value_operation(self, sign: int, block: int, operand: bytes) -> None:
+        if len(operand) != 4:
+            raise self._nak(f"an operand has 4 bytes, not {len(operand)}")
+        stored = ValueBlock.parse(self.memory[block])
+        if stored is None:
+            raise self._nak(f"block {block} is not formatted as a value block")
+        amount = sign * int.from_bytes(operand, "little", signed=True)
+        self._transfer_buffer = ValueBlock(stored.value + amount, stored.address)
+
+    def _transfer(self, block: int) -> bytes:
+        self._require(self._rights_to_change(block).decrement, "transfer to", block)
+        if self._transfer_buffer is None:
+            raise self._nak("no increment, decrement or restore has filled the transfer buffer")
+        return self._store(block, bytes(self._transfer_buffer))
+
+    def _store(self, block: int, content: bytes) -> bytes:
+        try:
+            self.memory.write(block, content)
+        except WriteFailed as failure:
+            raise EepromNak(self._refusal_code(), str(failure)) from None
+        return ACK
+
+    def _sector_rights(self, block: int) -> SectorRights:
+        trailer = trailer_of(block)
+        if trailer != self._open_trailer:
+            opened = self._open_trailer
+            other = "no sector" if opened is None else f"sector {sector_of(opened)}"
+            sector = sector_of(block)
+            raise self._nak(f"block {block} is in sector {sector}, but {other} is authenticated")
+        rights = sector_rights(self.memory[trailer][ACCESS_BITS])
+        if rights is None:
+            raise self._nak(
+                f"malformed access bits have blocked sector {sector_of(block)} for good"
+            )
+        if self._key_name == "B" and rights.trailer.read_key_b:
+            raise self._nak(
+                f"key B of sector {sector_of(block)} is readable, so it gives no access"
+            )
+        return rights
+
+    def _data_rights(self, block: int) -> DataRights:
+        rights = self._sector_rights(block)
+        if block == self._open_trailer:
+            raise self._nak(f"block {block} is a sector trailer, not a value block")
+        return rights.data[group_of(block)]
+
+    def _rights_to_change(self, block: int) -> DataRights:
+        if block == 0:
+            raise self._nak("block 0 holds the manufacturer's data and is read-only")
+        return self._data_rights(block)
+
+    def _require(self, keys: str, action: str, block: int) -> None:
+        if self._key_name not in keys:
+            who = f"only key {keys[0]}" if keys else "no key"
+            raise self._nak(f"the access bits let {who} {action} block {block}")
+
+    def _nak(self, reason: str) -> Nak:
+        return Nak(self._refusal_code(), reason)
+
+    def _refusal_code(self) -> int:
+        """Clause 9.3: a NAK also tells whether the transfer buffer is valid."""
+        return 0x4 if self._transfer_buffer is None else 0x0

@@ -1,0 +1,58 @@
+"""The Classic chips, and how their blocks fall into sectors."""
+
+from dataclasses import dataclass
+
+from tapsim.cards.card import Chip
+
+BLOCK_SIZE = 16
+_SMALL_SECTORS = 32
+_SMALL_BLOCKS = 4 * _SMALL_SECTORS
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassicChip(Chip):
+    sectors: int
+    atqa: int
+    """With a 4-byte UID."""
+    sak: int
+
+    @property
+    def blocks(self) -> int:
+        return blocks_of(self.sectors - 1).stop
+
+
+def sector_of(block: int) -> int:
+    return block // 4 if block < _SMALL_BLOCKS else _SMALL_SECTORS + (block - _SMALL_BLOCKS) // 16
+
+
+def blocks_of(sector: int) -> range:
+    if sector < _SMALL_SECTORS:
+        return range(4 * sector, 4 * sector + 4)
+    first = _SMALL_BLOCKS + 16 * (sector - _SMALL_SECTORS)
+    return range(first, first + 16)
+
+
+def trailer_of(block: int) -> int:
+    return block | (3 if block < _SMALL_BLOCKS else 15)
+
+
+def group_of(block: int) -> int:
+    """Which of a sector's four access conditions rules a block. 3 is the trailer's."""
+    return block % 4 if block < _SMALL_BLOCKS else block % 16 // 5
+
+
+def _row(size: str, sectors: int, atqa: int, sak: int) -> ClassicChip:
+    description = f"MIFARE Classic {size}, {sectors} sectors"
+    name = f"classic-{size.lower()}"
+    return ClassicChip(name=name, description=description, sectors=sectors, atqa=atqa, sak=sak)
+
+
+CHIPS = {
+    chip.name: chip
+    for chip in (
+        _row("Mini", sectors=5, atqa=0x0004, sak=0x09),
+        _row("1K", sectors=16, atqa=0x0004, sak=0x08),
+        _row("2K", sectors=32, atqa=0x0004, sak=0x19),
+        _row("4K", sectors=40, atqa=0x0002, sak=0x18),
+    )
+}

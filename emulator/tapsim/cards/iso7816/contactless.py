@@ -1,0 +1,39 @@
+"""What ISO 7816-4 cards share: activation as type A or B, and one place that answers refusals."""
+
+from abc import abstractmethod
+
+from tapsim.cards.card import ProcessorCard
+from tapsim.cards.identity import TypeA, TypeB
+from tapsim.cards.memory.eeprom import WriteFailed
+from tapsim.codec.apdu import Command, parse_command
+from tapsim.codec.status import SW, Refusal
+
+
+class ApduCard(ProcessorCard):
+    @abstractmethod
+    def respond(self, command: Command) -> bytes:
+        """The whole response. Raises Refusal."""
+
+    def exchange(self, command: bytes) -> bytes:
+        try:
+            return self.respond(parse_command(command))
+        except Refusal as refusal:
+            self.reason = refusal.reason
+            return refusal.status
+        except WriteFailed as failure:
+            self.reason = str(failure)
+            return SW.MEMORY_FAILURE
+
+
+class ContactlessCard(ApduCard):
+    """Its cells: `uid`; for type A `atqa`, `sak` and `ats`; for type B `atqb` and `mbli`."""
+
+    @property
+    def uid(self) -> bytes:
+        return self.memory["uid"]
+
+    def identity(self) -> TypeA | TypeB:
+        memory = self.memory
+        if "atqb" in memory.cells:
+            return TypeB(self.uid, memory["atqb"][:4], memory["atqb"][4:], memory["mbli"][0])
+        return TypeA(self.uid, memory["atqa"], memory["sak"][0], memory["ats"])

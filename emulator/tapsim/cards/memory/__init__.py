@@ -1,0 +1,1 @@
+"""EEPROM, OTP, lock bits and one-way counters: the only code that stores."""

@@ -1,0 +1,1 @@
+"""NFC Forum Type 2 chips: MIFARE Ultralight and NTAG."""
