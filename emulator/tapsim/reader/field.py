@@ -1,0 +1,145 @@
+"""The RF field: the cards in it, which of them the reader talks to, and what it hears."""
+
+from collections.abc import Callable
+from functools import reduce
+from operator import or_
+from typing import NamedTuple
+
+from tapsim.cards.air.iso_dep import IsoDepPort
+from tapsim.cards.air.port import Port, ProcessorPort, Technology
+from tapsim.cards.card import Card
+from tapsim.cards.classic.port import CipherEnd
+from tapsim.cards.identity import Opaque
+from tapsim.cards.ports import power
+from tapsim.codec.bits import Bits
+from tapsim.codec.status import SW, Refusal
+from tapsim.errors import NoCardError
+from tapsim.reader.parameters import Parameters
+
+
+class Heard(NamedTuple):
+    stream: Bits
+    collision: int | None
+    """How many bits of the stream came before two cards disagreed."""
+
+
+class Field:
+    def __init__(self) -> None:
+        self.cards: list[Card] = []
+        self.ports: list[Port] = []
+        self.target: Port | None = None
+        self.is_on = True
+        self.is_polling = True
+        """False in a transparent session: the reader then does nothing unasked."""
+        self.is_jammed = False
+        """A fault: nothing reaches the cards."""
+        self.technology = Technology.TYPE_A
+        self.parameters = Parameters()
+        self.uses_blocks = False
+        """Whether the reader has taken the card to ISO 14443-4."""
+        self.cipher: CipherEnd | None = None
+        """The reader's end of Crypto1."""
+        self.observer: Callable[[str], None] | None = None
+
+    def add(self, card: Card) -> None:
+        self.cards.append(card)
+        if self.is_on:
+            self.ports.append(power(card))
+        if self.is_polling:
+            self.poll()
+
+    def clear(self) -> None:
+        self._drop_power()
+        self.cards.clear()
+
+    def turn_off(self) -> None:
+        self.is_on = False
+        self._drop_power()
+
+    def turn_on(self) -> None:
+        """The cards come up idle."""
+        if not self.is_on:
+            self.is_on = True
+            self.ports = [power(card) for card in self.cards]
+
+    def poll(self) -> None:
+        """Activate a card unless one is in use. A contact card comes first, then the earliest."""
+        self.turn_on()
+        contact = next((port for port in self.ports if _is_contact(port)), None)
+        port = contact or self.target or next(iter(self.ports), None)
+        if port is not None and port is not self.target:
+            self.activate(port)
+
+    def activate(self, port: Port) -> None:
+        """Take a card to its highest layer, with the reader's default parameters."""
+        self.single_out(port)
+        port.activate()
+        self.parameters = Parameters()
+        if isinstance(port, IsoDepPort):
+            self.uses_blocks = True
+            self.parameters.adopt(port.protocol)
+
+    def single_out(self, port: Port) -> None:
+        for other in self.ports:
+            if other is not port:
+                other.rest()
+        self.target = port
+        self.use(port.technology)
+
+    def use(self, technology: Technology) -> None:
+        """Start afresh at layer 2."""
+        self.technology, self.uses_blocks, self.cipher = technology, False, None
+
+    def selected(self) -> Port:
+        """The card for a storage command or an APDU, selected again if it has dropped out."""
+        port = self.target
+        if port is not None and port.is_ready and not self.is_jammed:
+            return port
+        if not self.cards and self.is_polling:
+            raise NoCardError("there is no card on the reader")
+        if self.is_jammed:
+            raise Refusal(SW.NO_ANSWER_FROM_CARD, "the command was dropped on its way to the card")
+        if not self.ports:
+            reason = "there is no card in the field" if self.is_on else "the field is off"
+            raise Refusal(SW.NO_ANSWER_FROM_CARD, reason)
+        port = port or self.ports[0]
+        self.activate(port)
+        return port
+
+    def exchange(self, apdu: bytes) -> bytes:
+        """An APDU for the card itself. It skips the air, since both ends are ours."""
+        port = self.selected()
+        if not isinstance(port, ProcessorPort):
+            raise Refusal(SW.NOT_SUPPORTED, "a storage card takes only commands of class FF")
+        response = port.exchange(apdu)
+        if isinstance(port, IsoDepPort):
+            self.parameters.block_number = port.block_number ^ 1
+        return response
+
+    def broadcast(self, stream: Bits) -> Heard | None:
+        """Put bits on the air. Every card of the technology hears them, and all reply at once."""
+        if self.is_jammed:
+            return None
+        hearers = [port for port in self.ports if port.technology is self.technology]
+        replies = [reply for port in hearers if (reply := port.receive(stream)) is not None]
+        if self.target is None or not self.target.is_selected:
+            self.target = next((port for port in hearers if port.is_selected), self.target)
+        return _superposed(replies) if replies else None
+
+    def _drop_power(self) -> None:
+        for card in self.cards:
+            card.power_up()  # loses what a power loss would
+        self.ports, self.target = [], None
+        self.use(self.technology)
+
+
+def _superposed(replies: list[Bits]) -> Heard:
+    """A bit collides where two cards that are both still sending differ. It reads as 1."""
+    value = reduce(or_, (reply.value for reply in replies))
+    differing = reduce(or_, ((reply.value ^ value) & (1 << reply.length) - 1 for reply in replies))
+    first_differing = (differing & -differing).bit_length() - 1 if differing else None
+    return Heard(Bits(value, max(reply.length for reply in replies)), first_differing)
+
+
+def _is_contact(port: Port) -> bool:
+    return isinstance(port.identity, Opaque) and port.identity.contact

@@ -1,0 +1,67 @@
+"""ISO 14443-4, reader side: the block rules of clause 7.5."""
+
+from collections.abc import Callable
+
+from tapsim.cards.identity import frame_size
+from tapsim.codec.iso_dep import I_BLOCKS, Block, Kind, parse_block, room
+from tapsim.reader.parameters import PCB_CID_FOLLOWS, PCB_NAD_FOLLOWS, Parameters
+
+MOST_RETRIES = 4
+"""In a row, without a step forward."""
+
+_DEFAULT_FSCI = 2
+
+
+class LinkLost(Exception):
+    """The card stayed silent through every retry."""
+
+
+class BlockLink:
+    def __init__(self, parameters: Parameters, send: Callable[[bytes], bytes | None]) -> None:
+        """`send` takes a block and returns the reply, or None if it was lost or damaged."""
+        self._parameters = parameters
+        self._send = send
+        self._cid = parameters.cid if parameters.pcb & PCB_CID_FOLLOWS else None
+
+    def exchange(self, apdu: bytes) -> bytes:
+        """Raises LinkLost."""
+        *chained, last = self._information_blocks(apdu)
+        for block in chained:
+            self._step(block, awaited=(Kind.ACK,))  # rule 7
+        reply = self._step(last, awaited=I_BLOCKS)
+        parts = [reply.inf]
+        while reply.kind is Kind.CHAINED:
+            reply = self._step(Block(Kind.ACK), awaited=I_BLOCKS)  # rule 2
+            parts.append(reply.inf)
+        return b"".join(parts)
+
+    def _information_blocks(self, apdu: bytes) -> list[Block]:
+        """The APDU cut to the card's frame size. Only the first block has the NAD."""
+        parameters = self._parameters
+        fsc = frame_size(_DEFAULT_FSCI if parameters.fsci is None else parameters.fsci)
+        nad = parameters.nad if parameters.pcb & PCB_NAD_FOLLOWS else None
+        blocks: list[Block] = []
+        start = 0
+        while start < len(apdu) or not blocks:
+            end = start + room(fsc, self._cid, nad)
+            kind = Kind.CHAINED if end < len(apdu) else Kind.INFORMATION
+            blocks.append(Block(kind, nad=nad, inf=apdu[start:end]))
+            start, nad = end, None
+        return blocks
+
+    def _step(self, block: Block, awaited: tuple[Kind, ...]) -> Block:
+        """Send a block under the current number until the card answers under the same."""
+        number = self._parameters.block_number
+        block = Block(block.kind, number, self._cid, block.nad, block.inf)
+        recovery = block if block.kind is Kind.ACK else Block(Kind.NAK, number, self._cid)
+        outgoing, failures = block, 0
+        while failures <= MOST_RETRIES:
+            reply = parse_block(self._send(bytes(outgoing)) or b"")
+            if reply is not None and reply.kind in awaited and reply.number == number:
+                self._parameters.block_number ^= 1  # rule B
+                return reply
+            if reply is not None and reply.kind is Kind.ACK and outgoing.kind is Kind.NAK:
+                outgoing = block  # rule 6
+            else:
+                outgoing, failures = recovery, failures + 1  # rules 4 and 5
+        raise LinkLost

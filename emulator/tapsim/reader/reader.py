@@ -1,0 +1,186 @@
+"""A reader as its host sees it, and the hand that puts cards on it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+from tapsim.cards.card import Card
+from tapsim.cards.memory.tearing import Outcome, Torn
+from tapsim.errors import NoCardError
+from tapsim.reader import control
+from tapsim.reader.device import Device
+from tapsim.reader.faults import Faults, counted_from_one
+from tapsim.reader.models import model_named
+from tapsim.reader.trace import Event, Recording, Trace
+
+
+class Reader:
+    """A PC/SC contactless reader. It does no I/O, and belongs to one thread at a time."""
+
+    def __init__(self, model: str = "generic", *, trace: Trace | None = None) -> None:
+        self.device = Device(model_named(model))
+        self.device.signal = partial(self._report, "signal")
+        self.trace = trace
+        self.faults: Faults | None = None
+        self._departed: Card | None = None
+        self._visits = 0
+        self._seen_by_host = 0
+        self._atr = b""
+
+    @property
+    def card(self) -> Card | None:
+        """The card in use, or else the first one on the reader."""
+        field = self.device.field
+        return field.target.card if field.target else next(iter(field.cards), None)
+
+    @property
+    def last_card(self) -> Card | None:
+        """The card on the reader, or else the one that left it last."""
+        return self.card or self._departed
+
+    @property
+    def atr(self) -> bytes:
+        field = self.device.field
+        port = field.target or next(iter(field.ports), None)
+        if port is not None:
+            return self.device.model.atr(port)
+        if not self.presence:
+            raise NoCardError("there is no card on the reader")
+        return self._atr
+
+    @property
+    def presence(self) -> int:
+        """0 while the host sees no card, or else a number that differs with each insertion.
+
+        In a transparent session the reader does not poll, so the host's view stands still.
+        """
+        if not self.device.session.is_open:
+            return self._visits if self.device.field.cards else 0
+        return self._seen_by_host
+
+    def insert(self, card: Card | None = None, *, beside: bool = False) -> None:
+        """Put a card on the reader: in place of those that are there, or `beside` them.
+
+        With no card, the last one comes back.
+        """
+        card = self.last_card if card is None else card
+        if card is None:
+            raise NoCardError("no card has been on this reader, so none can be put back")
+        if not isinstance(card, Card):
+            raise TypeError(f"insert takes a card from tapsim.load(), not {card!r}")
+        field = self.device.field
+        if beside and card in field.cards:
+            raise ValueError(f"{card!r} is on the reader already")
+        if not beside:
+            self.remove()
+        before = self.card
+        field.add(card)
+        if self.card is not before:
+            self._visits += 1
+        self._report(
+            "insert", f"inserted {card!r}", self.atr if self.trace and field.ports else None
+        )
+
+    def remove(self) -> Card | None:
+        """Take every card away, and return the one that was in use."""
+        card = self.card
+        if card is not None:
+            self._departed = card
+            self.device.field.clear()
+            self._report("remove", f"removed {card!r}")
+        return card
+
+    def reset(self) -> None:
+        """Cycle the field, which ends a transparent session. The key slots stay."""
+        field = self.device.field
+        field.turn_off()
+        self.device.session.end()
+        field.poll()
+        if self.trace is not None and field.cards:
+            self._report("reset", "reset", self.atr)
+
+    def transmit(self, apdu: bytes) -> bytes:
+        """Any bytes get a response. Raises NoCardError if they need a card, and none answers."""
+        if type(apdu) is not bytes:
+            apdu = _as_bytes(apdu)
+        if apdu[:2] == b"\xff\xc2":
+            self._remember_hosts_view()
+        if self.trace is None and self.faults is None:
+            return self.device.execute(apdu)
+        return self._watched("command", apdu, self.device.execute)
+
+    def control(self, code: int, data: bytes = b"") -> bytes:
+        """`SCardControl`. Raises ValueError for a control code that the reader lacks."""
+        if code not in control.CONTROL_CODES:
+            raise ValueError(f"the reader has no control code {code:#x}")
+        if code == control.GET_FEATURE_REQUEST:
+            return control.FEATURES
+        self._remember_hosts_view()
+        return self._watched("control", _as_bytes(data), partial(control.escape, self.device))
+
+    def tear(
+        self, *, write: int | None = None, command: int | None = None, outcome: Outcome = "lost"
+    ) -> None:
+        """Take the card away during the Nth stored write from now, or at the Nth command."""
+        self._armed().arm_tear(write, command, outcome)
+
+    def drop(self, *, command: int = 1) -> None:
+        """The Nth command from now never reaches the card."""
+        self._armed().drop_in = counted_from_one(command)
+
+    def corrupt(self, *, command: int = 1) -> None:
+        """One bit flips in the response to the Nth command from now."""
+        self._armed().corrupt_in = counted_from_one(command)
+
+    def disarm(self) -> None:
+        """Call off the tear, drop and corruption that have not struck yet."""
+        self.faults = None
+
+    def _armed(self) -> Faults:
+        self.faults = self.faults or Faults()
+        return self.faults
+
+    def _remember_hosts_view(self) -> None:
+        """Before a command that may start a session."""
+        if not self.device.session.is_open:
+            self._seen_by_host = self.presence
+            self._atr = self.atr if self._seen_by_host else b""
+
+    def _watched(
+        self, kind: Literal["command", "control"], apdu: bytes, execute: Callable[[bytes], bytes]
+    ) -> bytes:
+        device, faults, trace = self.device, self.faults, self.trace
+        recording = Recording(device, apdu, device.describe(apdu)) if trace is not None else None
+        response, failure = None, None
+        try:
+            response = (
+                faults.around(device.field, lambda: execute(apdu)) if faults else execute(apdu)
+            )
+        except Torn as torn:
+            failure = f"the card was {torn}"
+        finally:
+            if trace is not None and recording is not None:
+                trace(recording.finish(kind, response, failure))
+            if faults and not faults.any_armed:
+                self.faults = None
+        if response is None:
+            self.remove()
+            device.session.end()
+            raise NoCardError(failure)
+        return response
+
+    def _report(
+        self,
+        kind: Literal["insert", "remove", "reset", "signal"],
+        text: str,
+        atr: bytes | None = None,
+    ) -> None:
+        if self.trace is not None:
+            self.trace(Event(kind, text, response=atr))
+
+
+def _as_bytes(apdu: bytes) -> bytes:
+    """pyscard's lists of numbers will do, too."""
+    if isinstance(apdu, str | int):
+        raise TypeError("a command is bytes; bytes.fromhex() makes them from hex")
+    return bytes(apdu)

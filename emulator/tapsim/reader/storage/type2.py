@@ -1,0 +1,60 @@
+"""Storage commands on an Ultralight or NTAG."""
+
+from tapsim.cards.card import Nak
+from tapsim.cards.type2.chips import PAGE_SIZE, Type2Chip
+from tapsim.cards.type2.password import LIMIT_REACHED, PWD_AUTH
+from tapsim.cards.type2.port import Type2Port
+from tapsim.cards.type2.ultralight import READ, WRITE
+from tapsim.cards.type2.ultralight_c import AUTHENTICATE, MORE
+from tapsim.codec.status import SW, Refusal
+from tapsim.reader.field import Field
+from tapsim.reader.storage.base import Storage
+
+_RND_A = bytes(8)
+"""No client sees it, so it need not be random."""
+
+
+class Type2Storage(Storage):
+    port: Type2Port
+    block_size = PAGE_SIZE
+
+    def __init__(self, field: Field, port: Type2Port, chip: Type2Chip) -> None:
+        super().__init__(field, port)
+        self._chip = chip
+        self.blocks = chip.pages
+        self.takes_keys = chip.command_set == "ultralight-c"
+
+    def read(self, block: int) -> bytes:
+        return self._send(bytes((READ, block)))
+
+    def write(self, block: int, data: bytes) -> None:
+        self._send(bytes((WRITE, block)) + data)
+
+    def verify(self, pin: bytes) -> None:
+        """The PIN is the password of PWD_AUTH."""
+        if not self._chip.has_password:
+            raise self._unsupported("Verify")
+        if len(pin) != 4:
+            raise Refusal(SW.WRONG_LENGTH, f"a password has 4 bytes, not {len(pin)}")
+        try:
+            self.port.command(bytes((PWD_AUTH,)) + pin)
+        except Nak as nak:
+            status = SW.AUTHENTICATION_BLOCKED if nak.code == LIMIT_REACHED else SW.FAILED
+            raise self._refused(nak, status) from None
+
+    def authenticate(self, block: int, key_type: int, key: bytes) -> None:
+        """Ultralight C has one key for the whole card, so block and key type do not matter."""
+        if len(key) != 16:
+            raise Refusal(SW.REFERENCE_UNUSABLE, f"a 3DES key has 16 bytes, not {len(key)}")
+        from tapsim.crypto.ciphers import des, rotated_left  # slow to import
+
+        cipher = des(key)
+        challenge = self._send(bytes((AUTHENTICATE, 0)), SW.FAILED)[1:]
+        response = _RND_A + rotated_left(cipher.decrypt_cbc(challenge))
+        self._send(MORE + cipher.encrypt_cbc(response, challenge), SW.FAILED)
+
+    def _send(self, frame: bytes, status: bytes = SW.SECURITY_NOT_SATISFIED) -> bytes:
+        try:
+            return self.port.command(frame) or b""
+        except Nak as nak:
+            raise self._refused(nak, status) from None

@@ -1,0 +1,78 @@
+"""What a reader reports to its trace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from tapsim.cards.memory.eeprom import Changes
+from tapsim.codec.hex import spaced
+from tapsim.reader.device import Device
+
+_MOST_DETAILS = 64
+_MOST_BYTES_SHOWN = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    kind: Literal["command", "control", "insert", "remove", "reset", "signal"]
+    text: str
+    """What happened, in words."""
+    command: bytes | None = None
+    response: bytes | None = None
+    """None if the card left before it answered. The ATR, for an insertion or a reset."""
+    reason: str | None = None
+    """Why the command was refused."""
+    details: tuple[str, ...] = ()
+    """The frames on the air and the stored writes."""
+
+    def __str__(self) -> str:
+        if self.command is None:
+            return f"* {self.text}" + (f", ATR {spaced(self.response)}" if self.response else "")
+        answer = "no answer" if self.response is None else spaced(self.response)
+        return "\n".join(
+            (
+                f"> {spaced(self.command)}  {self.text}",
+                *(f"    {detail}" for detail in self.details),
+                f"< {answer}" + (f"  {self.reason}" if self.reason else ""),
+            )
+        )
+
+
+Trace = Callable[[Event], None]
+
+
+class Recording:
+    """Collects what happens inside a reader during one command."""
+
+    def __init__(self, device: Device, command: bytes, text: str) -> None:
+        self._device, self._command, self._text = device, command, text
+        self._cards = tuple(device.field.cards)
+        self._details: list[str] = []
+        device.reason, device.field.observer = None, self._details.append
+        for card in self._cards:
+            card.reason, card.memory.observer = None, self._note_write
+
+    def finish(
+        self, kind: Literal["command", "control"], response: bytes | None, reason: str | None
+    ) -> Event:
+        field = self._device.field
+        field.observer = None
+        for card in self._cards:
+            card.memory.observer = None
+        reason = (
+            reason or self._device.reason or (field.target.card.reason if field.target else None)
+        )
+        details = self._details[:_MOST_DETAILS]
+        if hidden := len(self._details) - len(details):
+            details.append(f"and {hidden} more")
+        return Event(kind, self._text, self._command, response, reason, tuple(details))
+
+    def _note_write(self, changes: Changes) -> None:
+        for address, content in changes.items():
+            name = f"block {address}" if isinstance(address, int) else address
+            if content is None:
+                self._details.append(f"deleted {name}")
+            else:
+                shown = spaced(content[:_MOST_BYTES_SHOWN])
+                more = " ..." if len(content) > _MOST_BYTES_SHOWN else ""
+                self._details.append(f"stored {name}: {shown}{more}")
