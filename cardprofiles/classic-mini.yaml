@@ -1,0 +1,2 @@
+# MIFARE Classic Mini, 5 sectors
+chip: classic-mini

@@ -1,0 +1,2 @@
+# NTAG203, 144 bytes
+chip: ntag203

@@ -1,0 +1,2 @@
+# NTAG210, 48 bytes, password
+chip: ntag210

@@ -1,0 +1,2 @@
+# NTAG212, 128 bytes, password
+chip: ntag212

@@ -1,0 +1,2 @@
+# NTAG213, 144 bytes, password
+chip: ntag213

@@ -1,0 +1,2 @@
+# NTAG215, 504 bytes, password
+chip: ntag215

@@ -1,0 +1,2 @@
+# NTAG216, 888 bytes, password
+chip: ntag216

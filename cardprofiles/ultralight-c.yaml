@@ -1,0 +1,2 @@
+# MIFARE Ultralight C, 144 bytes, 3DES
+chip: ultralight-c

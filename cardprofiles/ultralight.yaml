@@ -1,0 +1,2 @@
+# MIFARE Ultralight, 48 bytes
+chip: ultralight

@@ -1,0 +1,49 @@
+"""A PC/SC contactless reader and its cards, in software."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tapsim.cards.card import Card
+    from tapsim.errors import NoCardError, ProfileError, TapsimError
+    from tapsim.profiles.loading import load
+    from tapsim.profiles.saving import save
+    from tapsim.reader.reader import Reader
+    from tapsim.reader.sweep import SweepFailure, sweep
+    from tapsim.reader.trace import Event
+
+__version__ = "0.1.0"
+__all__ = [
+    "Card",
+    "Event",
+    "NoCardError",
+    "ProfileError",
+    "Reader",
+    "SweepFailure",
+    "TapsimError",
+    "load",
+    "save",
+    "sweep",
+]
+
+# Imported on first use: `tapsim insert` and the pytest plugin start without the emulator.
+_MODULES = {
+    "cards.card": ["Card"],
+    "errors": ["NoCardError", "ProfileError", "TapsimError"],
+    "profiles.loading": ["load"],
+    "profiles.saving": ["save"],
+    "reader.reader": ["Reader"],
+    "reader.sweep": ["SweepFailure", "sweep"],
+    "reader.trace": ["Event"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(f"tapsim.{module}"), name))
+        raise AttributeError(f"module 'tapsim' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

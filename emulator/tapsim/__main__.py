@@ -1,0 +1,5 @@
+import sys
+
+from tapsim.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,85 @@
+"""The entry point. A command's module is imported only when the command runs."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import click
+
+import tapsim
+from tapsim.errors import TapsimError
+from tapsim.profiles.text import printable
+
+FAILURE = 2
+FAILURE_OF_RUN = 125
+"""So that it does not pose as the status of the user's command."""
+
+_COMMANDS_BY_MODULE = {
+    "run": ["run"],
+    "serve": ["serve"],
+    "send": ["send"],
+    "steering": ["insert", "remove", "tap", "status", "save"],
+    "faults": ["tear", "drop", "corrupt", "wear"],
+    "replay": ["replay"],
+    "catalogue": ["list", "new", "check"],
+    "show": ["show", "diff"],
+    "convert": ["convert"],
+    "schema": ["schema"],
+    "itso": ["itso"],
+    "doctor": ["doctor"],
+    "install": ["install"],
+}
+_MODULES = {name: module for module, names in _COMMANDS_BY_MODULE.items() for name in names}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        members = vars(import_module(f"tapsim.cli.{_MODULES[cmd_name]}")).values()
+        return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(tapsim.__version__, message="tapsim %(version)s")
+def cli() -> None:
+    """A PC/SC contactless reader and its cards, in software.
+
+    CARD is a built-in profile's name, or the path of a YAML profile or a dump.
+    """
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
+
+
+def complain(message: str) -> None:
+    click.echo(f"tapsim: {printable(message)}", err=True)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """A command fails by raising TapsimError, and gives another status by `ctx.exit`."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    failure = FAILURE_OF_RUN if arguments[:1] == ["run"] else FAILURE
+    log, notes = logging.getLogger("tapsim"), _Notes()
+    log.addHandler(notes)
+    try:
+        return cli.main(arguments, prog_name="tapsim", standalone_mode=False) or 0
+    except TapsimError as error:
+        complain(str(error))
+    except click.ClickException as error:
+        error.show()
+    except click.Abort:
+        return 130
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        # Otherwise Python flushes a full or closed standard output once more, and complains.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    finally:
+        log.removeHandler(notes)
+    return failure

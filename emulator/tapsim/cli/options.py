@@ -1,0 +1,58 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from tapsim.codec.hex import parse_hex
+from tapsim.reader.models import MODEL_NAMES
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+uid_option = click.option(
+    "--uid", type=parse_hex, metavar="HEX", help="In place of the UID that the card would have."
+)
+
+
+def complete_card(ctx: click.Context, param: click.Parameter, typed: str) -> list[Any]:
+    """Shell completion for CARD: the built-in names, or else files."""
+    from click.shell_completion import CompletionItem
+
+    from tapsim.profiles.loading import built_in_profiles
+
+    names = [name for name in built_in_profiles() if name.startswith(typed)]
+    return names or [CompletionItem(typed, type="file")]
+
+
+MODEL = click.Choice(MODEL_NAMES, case_sensitive=False)
+
+chip_option = click.option("--chip", metavar="CHIP", help="The chip of a dump that fits several.")
+
+_BENCH_OPTIONS = (
+    click.option("--model", type=MODEL, default="generic", help="The reader to behave as."),
+    click.option("--trace", is_flag=True, help="Print each exchange, decoded, on standard error."),
+    click.option(
+        "--trace-file",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Record a trace: pcap if FILE ends in .pcap, or else JSON Lines.",
+    ),
+    click.option("--seed", type=int, metavar="N", help="Make the cards' random numbers repeat."),
+    click.option(
+        "--state",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Keep each card's memory in DIR, and go on from there.",
+    ),
+    chip_option,
+)
+
+
+def bench_options(command: F) -> F:
+    """The command takes them as `**options`, and hands them to `Bench`."""
+    for option in reversed(_BENCH_OPTIONS):
+        command = option(command)
+    return command

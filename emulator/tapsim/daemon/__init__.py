@@ -1,0 +1,1 @@
+"""Readers bound to links, and the control socket that steers them."""

@@ -1,0 +1,87 @@
+"""Readers and cards as the common options set them up: model, trace, seed and state."""
+
+import os
+import sys
+from collections import Counter
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from tapsim.cards.card import Card
+from tapsim.profiles.loading import load
+from tapsim.profiles.text import printable
+from tapsim.reader.reader import Reader
+from tapsim.reader.trace import Event
+
+
+class Bench:
+    def __init__(
+        self,
+        *,
+        model: str = "generic",
+        trace: bool = False,
+        trace_file: Path | None = None,
+        seed: int | str | None = None,
+        state: Path | None = None,
+        chip: str | None = None,
+    ) -> None:
+        self.model = model
+        self.readers: list[Reader] = []
+        self._prints_trace, self._seed, self._chip = trace, seed, chip
+        self._loads: Counter[int] = Counter()
+        self._state = self._writer = None
+        self._cleanup = ExitStack()
+        # Most runs use neither, and start sooner without importing them.
+        if state is not None:
+            from tapsim.profiles.state import StateFolder
+
+            self._state = StateFolder(state)
+            self._cleanup.callback(self._state.close)
+        if trace_file is not None:
+            from tapsim.profiles.trace_files import TraceWriter
+
+            if seed is None:  # a recorded seed lets `replay` repeat the card's random numbers
+                self._seed = os.urandom(16).hex()
+            self._writer = TraceWriter(trace_file, model=model, seed=str(self._seed))
+            self._cleanup.callback(self._writer.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def add_reader(self) -> Reader:
+        is_traced = self._prints_trace or self._writer is not None
+        trace = partial(self._trace, len(self.readers)) if is_traced else None
+        self.readers.append(Reader(self.model, trace=trace))
+        return self.readers[-1]
+
+    def load(
+        self, source: str, reader: Reader, *, uid: bytes | None = None, chip: str | None = None
+    ) -> Card:
+        """The card to insert into `reader` next. With a state folder, it is as it was left."""
+        index = self.readers.index(reader)
+        seed = None if self._seed is None else card_seed(str(self._seed), index, self._loads[index])
+        card = load(source, uid=uid, seed=seed, chip=chip or self._chip)
+        self._loads[index] += 1
+        if self._state is None:
+            return card
+        others = (other for other in self.readers if other is not reader)
+        in_use = [other.last_card for other in others if other.last_card is not None]
+        return self._state.resume(Path(source).stem.lower(), card, in_use)
+
+    def _trace(self, index: int, event: Event) -> None:
+        if self._writer is not None:
+            self._writer.write(index, event)
+        if self._prints_trace:
+            prefix = f"[{index}] " if len(self.readers) > 1 else ""
+            lines = "".join(f"{prefix}{printable(line)}\n" for line in str(event).split("\n"))
+            with suppress(OSError):  # a closed terminal must not take the readers down
+                sys.stderr.write(lines)
+
+
+def card_seed(seed: str, reader: int, earlier_cards: int) -> str:
+    """Each card has a stream of its own. The first has that of `tapsim.load(..., seed=seed)`."""
+    return f"{seed}.{reader}.{earlier_cards}" if reader or earlier_cards else seed

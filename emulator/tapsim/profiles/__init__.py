@@ -1,0 +1,1 @@
+"""YAML profiles, dumps and saved state, to and from cards."""

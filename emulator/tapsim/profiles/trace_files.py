@@ -1,0 +1,161 @@
+"""Traces on disk: JSON Lines, a pcap file for Wireshark, or the text that `--trace` prints."""
+
+import io
+import json
+import logging
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from tapsim.codec.hex import compact, parse_hex
+from tapsim.errors import ProfileError
+from tapsim.profiles import pcap
+from tapsim.profiles.text import lines_of, printable
+from tapsim.reader.trace import Event
+
+FORMAT_VERSION = 1
+
+_JSON_LINES_START = b'{"kind": "start", "tapsim_trace"'
+_TEXT_LINE = re.compile(r"(?:\[(?P<reader>\d{1,3})\] )?(?P<mark>[<>*]) ?(?P<rest>.*?)(?:  .*)?")
+_TEXT_EVENTS = {"inserted": "insert", "removed": "remove", "reset": "reset"}
+
+_log = logging.getLogger(__name__)
+
+
+class TraceWriter:
+    """Writes each event at once, so a killed daemon leaves a whole trace."""
+
+    def __init__(self, path: Path, *, model: str, seed: str) -> None:
+        self._path, self._is_pcap = path, path.suffix.lower() in (".pcap", ".cap", ".pcapng")
+        try:
+            if path.is_file() and not _is_replaceable(path):
+                raise ProfileError(f"{path}: exists and is not a trace, so it is not overwritten")
+            self._file: BinaryIO | None = path.open("wb", buffering=0)
+        except OSError as error:
+            raise ProfileError(f"{path}: {error.strerror}") from None
+        if self._is_pcap:
+            self._append(pcap.FILE_HEADER)
+        self._record(
+            {"kind": "start", "tapsim_trace": FORMAT_VERSION, "model": model, "seed": seed}
+        )
+
+    def write(self, reader: int, event: Event) -> None:
+        if self._is_pcap and event.kind == "command" and event.command and event.response:
+            self._append(pcap.exchange(time.time(), reader, event.command, event.response))
+            return
+        fields = {
+            "command": None if event.command is None else compact(event.command),
+            "response": None if event.response is None else compact(event.response),
+            "reason": event.reason,
+            "details": event.details or None,
+        }
+        record = {"kind": event.kind, "time": time.time(), "reader": reader, "text": event.text}
+        self._record(record | {name: value for name, value in fields.items() if value is not None})
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _record(self, record: dict[str, Any]) -> None:
+        line = json.dumps(record).encode()
+        self._append(pcap.note(time.time(), line) if self._is_pcap else line + b"\n")
+
+    def _append(self, data: bytes) -> None:
+        try:
+            while data and self._file is not None:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            _log.error("%s: %s; the trace ends here", self._path, error.strerror)
+            self.close()
+
+
+def _is_replaceable(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(len(_JSON_LINES_START))
+    return not start or start.startswith((_JSON_LINES_START, pcap.FILE_HEADER))
+
+
+@dataclass(frozen=True)
+class Step:
+    """What replaying needs of one record."""
+
+    where: str
+    kind: str
+    reader: int = 0
+    command: bytes = b""
+    response: bytes | None = None
+    model: str | None = None
+    seed: str | None = None
+
+
+def read_trace(path: Path) -> Iterator[Step]:
+    """Streams the file, so a trace may be of any length."""
+    try:
+        with path.open("rb") as file:
+            yield from _pcap_steps(path, file) if pcap.is_pcap(file) else _line_steps(path, file)
+    except OSError as error:
+        raise ProfileError(f"{path}: {error.strerror}") from None
+
+
+def _pcap_steps(path: Path, file: BinaryIO) -> Iterator[Step]:
+    command = b""
+    for where, packet in pcap.packets(file, str(path)):
+        if packet.is_note:
+            yield _json_step(where, packet.data)
+        elif packet.is_command:
+            command = packet.data
+        else:
+            yield Step(where, "command", packet.reader, command, packet.data)
+
+
+def _line_steps(path: Path, file: io.BufferedIOBase) -> Iterator[Step]:
+    command: bytes | None = None
+    for number, line in lines_of(file, str(path)):
+        where = f"{path}:{number}"
+        if line.lstrip().startswith("{"):
+            yield _json_step(where, line)
+        elif match := _TEXT_LINE.fullmatch(line.rstrip()):
+            reader, mark, rest = int(match["reader"] or 0), match["mark"], match["rest"]
+            if mark == "*":
+                yield Step(where, _TEXT_EVENTS.get(re.split(r"\W", rest)[0], "signal"), reader)
+            elif (mark == ">") != (command is None):
+                raise ProfileError(f"{where}: commands (>) and responses (<) must alternate")
+            elif command is None:
+                command = _hex(where, rest)
+            else:
+                response = None if rest == "no answer" else _hex(where, rest)
+                yield Step(where, "command", reader, command, response)
+                command = None
+        elif re.match(r"(\[\d+\] )?[^\s#\[]", line) and not line.startswith("tapsim: "):
+            raise ProfileError(f"{where}: not a line of a trace")
+    if command is not None:
+        raise ProfileError(f"{path}: the last command has no response; cut off?")
+
+
+def _json_step(where: str, line: str | bytes) -> Step:
+    try:
+        record = json.loads(line)
+        if record.get("tapsim_trace", 0) > FORMAT_VERSION:
+            raise ProfileError(f"{where}: this trace's format needs a newer tapsim")
+        return Step(
+            where,
+            str(record["kind"]),
+            int(record.get("reader", 0)),
+            _hex(where, record.get("command", "")),
+            _hex(where, record["response"]) if record.get("response") is not None else None,
+            record.get("model"),
+            record.get("seed"),
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise ProfileError(f"{where}: not a trace record") from None
+
+
+def _hex(where: str, text: str) -> bytes:
+    try:
+        return parse_hex(text)
+    except ValueError as error:
+        raise ProfileError(printable(f"{where}: {error}")) from None
