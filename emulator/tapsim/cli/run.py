@@ -1,0 +1,73 @@
+"""`tapsim run`: one command, with a pcscd and cards of its own."""
+
+import os
+import signal
+from typing import Any
+
+import click
+
+from tapsim.cli.main import complain
+from tapsim.cli.serve import daemon_options, start
+from tapsim.daemon.daemon import Daemon
+
+_FORWARDED = {
+    *(signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM),
+    *(signal.SIGUSR1, signal.SIGUSR2),
+}
+_SENT_BY_KERNEL = 0x80  # SI_KERNEL
+_CANNOT_EXECUTE, _NOT_FOUND, _KILLED = 126, 127, 128  # as in a shell
+
+
+class _WithCommand(click.Command):
+    """Everything after the first `--` is the user's command, which click must not see."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        split = args.index("--") if "--" in args else len(args)
+        rest = super().parse_args(ctx, args[:split])
+        ctx.params["command"] = args[split + 1 :]
+        return rest
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [*super().collect_usage_pieces(ctx), "-- COMMAND..."]
+
+
+@click.command(cls=_WithCommand)
+@daemon_options
+@click.pass_context
+def run(ctx: click.Context, command: list[str], **options: Any) -> None:
+    """Run a command with a private pcscd, and a reader for each card.
+
+    Exits with the command's status, or with 125 if tapsim itself fails.
+    """
+    if not command or not command[0]:
+        ctx.fail("Give a command after `--`, as in: tapsim run classic-1k -- pcsc_scan -c")
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    with Daemon(**options) as daemon:
+        interruption = start(daemon, _FORWARDED)
+        status = _KILLED + interruption if interruption else _execute(command, daemon)
+    ctx.exit(status)
+
+
+def _execute(command: list[str], daemon: Daemon) -> int:
+    assert daemon.pcscd is not None
+    try:
+        child = os.posix_spawnp(
+            command[0],
+            command,
+            os.environ | daemon.environment,
+            setsigmask=(),
+            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores them
+        )
+    except OSError as error:
+        complain(f"{command[0]}: {error.strerror}")
+        return _NOT_FOUND if isinstance(error, FileNotFoundError) else _CANNOT_EXECUTE
+    daemon.pcscd.adopt(child)
+    while not (ended := os.waitpid(child, os.WNOHANG))[0]:
+        received = signal.sigwaitinfo({*_FORWARDED, signal.SIGCHLD})
+        # The terminal sends Ctrl-C to the command as well, and once is enough.
+        is_typed = received.si_code == _SENT_BY_KERNEL and received.si_signo != signal.SIGHUP
+        if received.si_signo != signal.SIGCHLD and not is_typed:
+            os.kill(child, received.si_signo)
+    daemon.pcscd.adopt(0)
+    status = os.waitstatus_to_exitcode(ended[1])
+    return status if status >= 0 else _KILLED - status

@@ -1,0 +1,104 @@
+"""`tapsim serve`, and what it shares with `run`."""
+
+import shlex
+import signal
+import time
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tapsim.cli.main import complain
+from tapsim.cli.options import F, bench_options, complete_card
+from tapsim.daemon.daemon import Daemon
+from tapsim.errors import TapsimError
+from tapsim.links.drivers import VPCD_PORT
+
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+_PATIENCE = 20.0
+_GLANCE = 0.05
+
+_DAEMON_OPTIONS = (
+    click.argument("cards", metavar="[CARD]...", nargs=-1, shell_complete=complete_card),
+    click.option(
+        "--readers",
+        type=click.IntRange(min=1),
+        default=1,
+        metavar="N",
+        help="Have N readers in all. Those beyond the cards are empty.",
+    ),
+    click.option(
+        "--driver",
+        type=click.Choice(["auto", "vpcd", "native"], case_sensitive=False),
+        default="auto",
+        help="The pcscd driver. For a private pcscd, auto prefers native.",
+    ),
+    click.option("--name", metavar="NAME", help="The readers' name, in place of the model's."),
+    click.option("--serial", is_flag=True, help="Offer the first reader to libnfc, as a PN532."),
+    click.option(
+        "--guest",
+        type=click.IntRange(0, 65535),
+        metavar="PORT",
+        help="Take a vpcd program, such as vicc, for a card on the last reader. 0 picks a port.",
+    ),
+    click.option("--contact", is_flag=True, help="The guest is a contact card."),
+)
+
+
+def daemon_options(command: F) -> F:
+    """The command takes them as `**options`, and hands them to `Daemon`."""
+    command = bench_options(command)
+    for option in reversed(_DAEMON_OPTIONS):
+        command = option(command)
+    return command
+
+
+def start(daemon: Daemon, stop_signals: Collection[int]) -> int | None:
+    """Return once clients see the cards, or else with the signal that came first.
+
+    The signals stay blocked in every thread, for the caller to wait for.
+    """
+    signal.pthread_sigmask(signal.SIG_BLOCK, {*stop_signals, signal.SIGCHLD})
+    daemon.start()
+    deadline = time.monotonic() + _PATIENCE
+    while daemon.pcscd is not None and not daemon.wait_until_shown(_GLANCE):
+        if received := signal.sigtimedwait(stop_signals, 0):
+            return received.si_signo
+        if time.monotonic() > deadline:
+            raise TapsimError(f"pcscd does not show the readers{daemon.pcscd.last_words()}")
+    return None
+
+
+@click.command()
+@daemon_options
+@click.option("--private", is_flag=True, help="Start a pcscd, and leave the system's alone.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65534),
+    default=VPCD_PORT,
+    metavar="PORT",
+    help=f"Where the system's vpcd listens, if not on {VPCD_PORT}.",
+)
+@click.option("--socket", type=click.Path(path_type=Path), help="The control socket's path.")
+def serve(**options: Any) -> None:
+    """Offer cards to PC/SC programs, until stopped.
+
+    Attaches to the system's pcscd, whenever that is running. Prints the variables that clients
+    need, ready for a shell.
+    """
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    with Daemon(**options) as daemon:
+        if start(daemon, _STOP_SIGNALS):
+            return
+        variables = daemon.environment.items()
+        click.echo("\n".join(f"export {name}={shlex.quote(value)}" for name, value in variables))
+        was_ready = None
+        while was_ready is None or not signal.sigtimedwait(_STOP_SIGNALS, 4 * _GLANCE):
+            if daemon.pcscd is not None:
+                daemon.pcscd.check()
+            is_ready = all(station.link.shown is not None for station in daemon.stations)
+            if is_ready != was_ready:
+                names = ", ".join(station.link.name for station in daemon.stations)
+                complain(f"ready: {names}" if is_ready else "waiting for pcscd")
+            was_ready = is_ready

@@ -1,0 +1,120 @@
+"""`tapsim insert`, `remove`, `tap`, `status` and `save`: steering a running daemon."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tapsim.cli.main import complain
+from tapsim.cli.options import chip_option, complete_card, uid_option
+from tapsim.daemon.client import Client
+from tapsim.profiles.text import printable
+
+reader_option = click.option(
+    "--reader", type=click.IntRange(min=0), metavar="N", help="Which reader, counted from 0."
+)
+_card_argument = click.argument("card", required=False, shell_complete=complete_card)
+
+
+def ask(op: str, **arguments: Any) -> dict[str, Any]:
+    with Client() as client:
+        return client.ask(op, **arguments)
+
+
+def _bring(op: str, uid: bytes | None, **arguments: Any) -> None:
+    reply = ask(op, uid=None if uid is None else uid.hex(), cwd=str(Path.cwd()), **arguments)
+    if reply["session"]:
+        complain("a transparent session is open, so clients see no change until it ends")
+    elif not reply["visible"]:
+        complain("no client sees the reader yet: the daemon is waiting for pcscd")
+
+
+@click.command()
+@_card_argument
+@reader_option
+@uid_option
+@chip_option
+@click.option("--beside", is_flag=True, help="Leave the cards that are there in the field.")
+def insert(**arguments: Any) -> None:
+    """Put a card on a running reader, or the last one back.
+
+    Returns once clients see it. A card that was there is removed first.
+    """
+    _bring("insert", **arguments)
+
+
+@click.command()
+@reader_option
+def remove(reader: int | None) -> None:
+    """Take the card off a running reader.
+
+    Returns once clients see that it has gone.
+    """
+    ask("remove", reader=reader)
+
+
+@click.command()
+@_card_argument
+@reader_option
+@uid_option
+@chip_option
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 3600),
+    help="How long it stays, once clients see it. The default is 1.",
+)
+def tap(**arguments: Any) -> None:
+    """Put a card on a running reader, and take it off again."""
+    _bring("tap", **arguments)
+
+
+@click.command()
+@reader_option
+@click.option("--json", "as_json", is_flag=True, help="As the control protocol gives it.")
+def status(reader: int | None, as_json: bool) -> None:
+    """Show the running readers: their cards, faults and signals."""
+    reply = ask("status", reader=reader)
+    if as_json:
+        click.echo(json.dumps(reply, indent=2))
+        return
+    for each in reply["readers"]:
+        click.echo(printable(f"reader {each['reader']}: {each['name']} ({reply['driver']})"))
+        for label, text in _facts(each):
+            click.echo(printable(f"  {label:8}{text}"))
+
+
+def _facts(reader: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for card in reader["cards"]:
+        yield "card", "{chip} {uid}".format(**card)
+    if not reader["cards"]:
+        yield "card", "none"
+    if reader["departed"]:
+        yield "last", "{chip} {uid}".format(**reader["departed"])
+    if reader["atr"]:
+        yield "ATR", reader["atr"]
+    if reader["session"]:
+        yield "session", "open"
+    if not reader["visible"]:
+        yield "pcscd", "does not show this yet"
+    yield from (("armed", fault) for fault in reader["faults"])
+    yield from (("signal", signal) for signal in reader["signals"])
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
+@reader_option
+@click.option("--force", is_flag=True, help="Overwrite FILE.")
+def save(file: Path, reader: int | None, force: bool) -> None:
+    """Write a running reader's card, or its last one, as a profile.
+
+    FILE can be - for standard output.
+    """
+    from tapsim.profiles.saving import write_file
+
+    profile = ask("save", reader=reader)["profile"]
+    if file == Path("-"):
+        click.echo(profile, nl=False)
+    else:
+        write_file(file, profile.encode(), overwrite=force)

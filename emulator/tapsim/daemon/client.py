@@ -1,0 +1,70 @@
+"""The client's end of the control socket. It imports nothing of the emulator, to start fast."""
+
+import json
+import os
+import socket
+import stat
+from pathlib import Path
+from typing import Any, Self
+
+from tapsim.errors import NoCardError, ProfileError, TapsimError
+
+SOCKET_VARIABLE = "TAPSIM_SOCKET"
+SERVICE_SOCKET = Path("/run/tapsim/control")
+"""That of the service which `tapsim install` sets up."""
+ERRORS = {"no-card": NoCardError, "profile": ProfileError}
+
+_PATIENCE = 60.0
+
+
+def default_socket(*, create: bool = False) -> Path:
+    """Where a daemon that is not private listens."""
+    if named := os.environ.get(SOCKET_VARIABLE):
+        return Path(named)
+    runtime = os.environ.get("XDG_RUNTIME_DIR", "")
+    folder = Path(runtime if os.access(runtime, os.W_OK) else "/tmp", f"tapsim-{os.getuid()}")
+    if create:
+        folder.mkdir(mode=0o700, exist_ok=True)
+    elif not (folder / "control").exists() and os.access(SERVICE_SOCKET, os.W_OK):
+        return SERVICE_SOCKET
+    if os.path.lexists(folder):
+        found = folder.lstat()
+        if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+            raise TapsimError(f"{folder}: not a folder of yours alone; set {SOCKET_VARIABLE}")
+    return folder / "control"
+
+
+class Client:
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._path = os.fspath(path or default_socket())
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.settimeout(_PATIENCE)
+        try:
+            self._socket.connect(self._path)
+        except OSError as error:
+            self._socket.close()
+            raise TapsimError(
+                f"no tapsim is running at {self._path} ({error.strerror or error}); "
+                f"start `tapsim serve`, or set {SOCKET_VARIABLE}"
+            ) from None
+        self._replies = self._socket.makefile("rb")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._replies.close()
+        self._socket.close()
+
+    def ask(self, op: str, **arguments: Any) -> dict[str, Any]:
+        """Arguments that are None are left out. A refusal raises TapsimError."""
+        request = {"op": op} | {key: value for key, value in arguments.items() if value is not None}
+        self._socket.settimeout(_PATIENCE + request.get("seconds", 0))
+        try:
+            self._socket.sendall(json.dumps(request).encode() + b"\n")
+            reply: dict[str, Any] = json.loads(self._replies.readline())
+        except (OSError, ValueError):
+            raise TapsimError(f"the tapsim at {self._path} did not answer") from None
+        if not reply.pop("ok"):
+            raise ERRORS.get(reply["kind"], TapsimError)(reply["error"])
+        return reply

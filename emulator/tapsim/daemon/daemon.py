@@ -1,0 +1,117 @@
+"""The daemon, put together: readers, their links to pcscd, and the control socket."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from tapsim.daemon.bench import Bench
+from tapsim.daemon.client import SOCKET_VARIABLE, default_socket
+from tapsim.daemon.control import ControlServer
+from tapsim.daemon.station import Station
+from tapsim.errors import TapsimError
+from tapsim.links import pcscd
+from tapsim.links.drivers import VPCD_PORT, Driver, Native, Vpcd, best_driver, check_name
+from tapsim.links.slot import Slot, in_background
+from tapsim.links.sockets import listen_at
+
+_SYSTEM_VPCD_NAME = "Virtual PCD"
+
+
+class Daemon:
+    """Lasts as long as its process. Make it while there is one thread, and then `start` it."""
+
+    def __init__(
+        self,
+        cards: Sequence[str],
+        *,
+        private: bool = True,
+        readers: int = 1,
+        driver: str = "auto",
+        name: str | None = None,
+        serial: bool = False,
+        guest: int | None = None,
+        contact: bool = False,
+        port: int = VPCD_PORT,
+        socket: Path | None = None,
+        **bench_options: Any,
+    ) -> None:
+        if contact and guest is None:
+            raise TapsimError("--contact describes a guest card, so it needs --guest")
+        self.environment: dict[str, str] = {}
+        """What a client needs to find this daemon."""
+        self.pcscd: pcscd.PrivatePcscd | None = None
+        self.driver = _choose_driver(driver, private, port)
+        self.driver.check_count(count := max(readers, len(cards)))
+        with ExitStack() as cleanup:
+            bench = cleanup.enter_context(Bench(**bench_options))
+            slots = [Slot(bench.add_reader()) for _ in range(count)]
+            for slot, card in zip(slots, cards, strict=False):
+                with slot as reader:
+                    reader.insert(bench.load(card, reader))
+            if name is None and not private and isinstance(self.driver, Vpcd):
+                name = _SYSTEM_VPCD_NAME
+            name = check_name(slots[0].reader.device.model.reader_name if name is None else name)
+            if private:
+                self.pcscd = pcscd.PrivatePcscd()
+                cleanup.callback(self.pcscd.close)
+                self.environment[pcscd.SOCKET_VARIABLE] = str(self.pcscd.socket_path)
+                os.environ.update(self.environment)  # the vpcd link is a client too
+                links = self.driver.start(self.pcscd, slots, name)
+                socket = socket or self.pcscd.folder / "control"
+            else:
+                links = self.driver.attach(slots, name, cleanup)
+            self.stations = [Station(link, bench) for link in links]
+            self._services = [link.serve for link in links]
+            self._offer_control((socket or default_socket(create=True)).absolute(), cleanup)
+            if serial:
+                self._offer_serial(slots[0])
+            if guest is not None:
+                self._offer_guest(slots[-1], guest, contact)
+            for slot in slots:
+                cleanup.callback(slot.retire)
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def start(self) -> None:
+        for service in self._services:
+            in_background(service)
+
+    def wait_until_shown(self, timeout: float) -> bool:
+        """Whether clients see every reader as it is. Raises TapsimError if they never will."""
+        if self.pcscd is not None:
+            self.pcscd.check()
+        return all(station.link.wait_until_shown(timeout) for station in self.stations)
+
+    def _offer_control(self, path: Path, cleanup: ExitStack) -> None:
+        server = ControlServer(listen_at(path), self.stations, self.driver.name, self.environment)
+        cleanup.callback(path.unlink, missing_ok=True)
+        self.environment[SOCKET_VARIABLE] = str(path)
+        self._services.append(server.serve)
+
+    def _offer_serial(self, slot: Slot) -> None:
+        from tapsim.links.serial import SerialLink
+
+        link = SerialLink(slot)
+        self.environment["LIBNFC_DEVICE"] = link.device
+        self._services.append(link.serve)
+
+    def _offer_guest(self, slot: Slot, port: int, contact: bool) -> None:
+        from tapsim.links.guest import GuestDoor
+
+        door = GuestDoor(slot, port, contact=contact)
+        self.environment["TAPSIM_GUEST_PORT"] = str(door.port)
+        self._services.append(door.serve)
+
+
+def _choose_driver(name: str, private: bool, port: int) -> Driver:
+    pcscd.find_pcscd()
+    if name == "auto" and private:
+        return best_driver()
+    return Native() if name == "native" else Vpcd(port)

@@ -1,0 +1,173 @@
+"""The two pcscd drivers behind one interface: their reader.conf entries, and their links."""
+
+import os
+import socket
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from tapsim.errors import TapsimError
+from tapsim.links.native import NativeLink
+from tapsim.links.pcscd import FOLDER, PrivatePcscd
+from tapsim.links.slot import Link, Slot
+from tapsim.links.sockets import listen_at
+
+SYSTEM_FOLDER = Path("/run/tapsim")
+"""Where the system's pcscd looks for the daemon, after `tapsim install`."""
+VPCD_PORT = 35963
+
+_LONGEST_NAME = 118  # pcscd's 128 bytes, less its two numbers and one of ours
+_VPCD_PATTERNS = ("usr/lib*/pcsc", "usr/lib/*/pcsc", "usr/local/lib*/pcsc")
+
+
+class Driver(ABC):
+    name: str
+    most_readers: int
+
+    @abstractmethod
+    def library(self) -> Path:
+        """Raises TapsimError, with the remedy, if the driver is not installed."""
+
+    @abstractmethod
+    def start(self, pcscd: PrivatePcscd, slots: Sequence[Slot], name: str) -> list[Link]:
+        """Start a private pcscd with a reader for each slot."""
+
+    @abstractmethod
+    def attach(self, slots: Sequence[Slot], name: str, cleanup: ExitStack) -> list[Link]:
+        """Links to the system's pcscd, which need not be running yet."""
+
+    def check_count(self, readers: int) -> None:
+        if readers > self.most_readers:
+            raise TapsimError(
+                f"the {self.name} driver takes at most {self.most_readers} readers, not {readers}"
+            )
+
+
+class Native(Driver):
+    name, most_readers = "native", 16
+
+    def library(self) -> Path:
+        library = Path(__file__).with_name("libifdtapsim.so")
+        if not library.exists():
+            raise TapsimError(
+                "tapsim was built without a C compiler, so it has no native driver: "
+                "sudo apt install gcc libc6-dev, then install tapsim again with --no-cache-dir"
+            )
+        return library
+
+    def start(self, pcscd: PrivatePcscd, slots: Sequence[Slot], name: str) -> list[Link]:
+        library = pcscd.add_copy("libifdtapsim.so", self.library().read_bytes())
+        links = self._listen(pcscd.folder, slots, name)
+        pcscd.start(self.reader_conf(name, library, FOLDER, len(slots)))
+        return links
+
+    def attach(self, slots: Sequence[Slot], name: str, cleanup: ExitStack) -> list[Link]:
+        if not os.access(SYSTEM_FOLDER, os.W_OK):
+            raise TapsimError(
+                f"the system's pcscd looks for the native driver's sockets in {SYSTEM_FOLDER}: "
+                "see `tapsim install`, or use --private"
+            )
+        links = self._listen(SYSTEM_FOLDER, slots, name)
+        for index in range(len(slots)):
+            cleanup.callback((SYSTEM_FOLDER / f"reader{index}").unlink, missing_ok=True)
+        return links
+
+    def reader_conf(self, name: str, library: str, folder: str, readers: int) -> str:
+        return "\n".join(_entry(name, f"unix:{folder}/reader{n}", library) for n in range(readers))
+
+    def _listen(self, folder: Path, slots: Sequence[Slot], name: str) -> list[Link]:
+        # Where pcscd has a user of its own, `tapsim install` gives the folder pcscd's group.
+        mode = 0o660 if folder == SYSTEM_FOLDER and _is_pcscds_group(os.getgid()) else 0o600
+        return [
+            NativeLink(
+                slot,
+                f"{name} {index:02X} 00",
+                listen_at(folder / f"reader{index}", socket.SOCK_SEQPACKET, mode),
+            )
+            for index, slot in enumerate(slots)
+        ]
+
+
+class Vpcd(Driver):
+    """Each reader.conf entry has two slots, on a port and the next one."""
+
+    name, most_readers = "vpcd", 8
+
+    def __init__(self, port: int = VPCD_PORT) -> None:
+        self._port = port
+
+    def library(self) -> Path:
+        for pattern in _VPCD_PATTERNS:
+            for library in Path("/").glob(f"{pattern}/drivers/serial/libifdvpcd.so"):
+                return library
+        raise TapsimError("vpcd is not installed: sudo apt install vsmartcard-vpcd")
+
+    def start(self, pcscd: PrivatePcscd, slots: Sequence[Slot], name: str) -> list[Link]:
+        from tapsim.links.linux import can_leave_network
+        from tapsim.links.vpcd import VpcdLink
+
+        library, entries = self.library().read_bytes(), []
+        links: list[Link] = []
+        for entry, port in enumerate(_free_port_pairs((len(slots) + 1) // 2)):
+            # Entries that share a library break each other, and pcscd numbers each library anew.
+            copy = pcscd.add_copy(f"libifdvpcd{entry}.so", library)
+            own_name = f"{name} {entry + 1}" if entry else name
+            entries.append(_entry(own_name, f"/dev/null:{port}", copy))
+            for n, slot in enumerate(slots[2 * entry : 2 * entry + 2]):
+                links.append(VpcdLink(slot, f"{own_name} 00 0{n}", port + n, pcscd.new_socket))
+        pcscd.start("\n".join(entries), own_network=can_leave_network())
+        return links
+
+    def attach(self, slots: Sequence[Slot], name: str, cleanup: ExitStack) -> list[Link]:
+        from tapsim.links.vpcd import VpcdLink
+
+        self.library()
+        if len(slots) > 2:
+            raise TapsimError(
+                f"the system's vpcd has 2 readers, not {len(slots)}; --private gives up to "
+                f"{self.most_readers} on vpcd, and {Native.most_readers} on the native driver"
+            )
+        return [VpcdLink(slot, f"{name} 00 0{n}", self._port + n) for n, slot in enumerate(slots)]
+
+
+def best_driver() -> Driver:
+    for driver in (Native(), Vpcd()):
+        with suppress(TapsimError):
+            driver.library()
+            break
+    return driver
+
+
+def check_name(name: str) -> str:
+    """reader.conf has no way to escape a character."""
+    if not name.strip() or '"' in name or not name.isprintable():
+        raise TapsimError(f"a reader's name is printable text with no double quote, not {name!r}")
+    if len(name.encode()) > _LONGEST_NAME:
+        raise TapsimError(f"a reader's name has at most {_LONGEST_NAME} bytes")
+    return name
+
+
+def _entry(name: str, device: str, library: str) -> str:
+    return f'FRIENDLYNAME "{check_name(name)}"\nDEVICENAME {device}\nLIBPATH {library}\n'
+
+
+def _is_pcscds_group(group: int) -> bool:
+    import grp
+
+    with suppress(KeyError):
+        return grp.getgrnam("pcscd").gr_gid == group
+    return False
+
+
+def _free_port_pairs(count: int) -> list[int]:
+    ports: list[int] = []
+    with ExitStack() as held:
+        while len(ports) < count:
+            first, second = (held.enter_context(socket.socket()) for _ in range(2))
+            first.bind(("127.0.0.1", 0))
+            port = first.getsockname()[1]
+            with suppress(OSError, OverflowError):
+                second.bind(("127.0.0.1", port + 1))
+                ports.append(port)
+    return ports

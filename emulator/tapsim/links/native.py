@@ -1,0 +1,121 @@
+"""The daemon's end of the native driver. `ifd/relay.c` describes the protocol."""
+
+import logging
+import socket
+import struct
+from contextlib import suppress
+
+import tapsim
+from tapsim.errors import NoCardError
+from tapsim.links.slot import Link, Slot, in_background, report_bug
+from tapsim.reader.control import CONTROL_CODES
+from tapsim.reader.reader import Reader
+
+_log = logging.getLogger(__name__)
+
+_GREETING = b"\x01"
+_REQUEST = struct.Struct("=II")
+_TRANSMIT, _CONTROL, _POWER, _ATTRIBUTE = range(4)
+_LONGEST_APDU = 4 + 3 + 65535 + 2
+_LONGEST_REQUEST = _REQUEST.size + 65548  # pcsc-lite's MAX_BUFFER_SIZE_EXTENDED
+
+# Response codes, from pcsc-lite's ifdhandler.h.
+_SUCCESS, _UNKNOWN_TAG, _NOT_SUPPORTED, _FAILED, _NO_CARD = (
+    struct.pack("=I", code) for code in (0, 600, 606, 612, 616)
+)
+
+
+class NativeLink(Link):
+    def __init__(self, slot: Slot, name: str, listener: socket.socket) -> None:
+        super().__init__(slot, name)
+        self._listener = listener
+        self._events: socket.socket | None = None
+
+    def serve(self) -> None:
+        while True:
+            with suppress(OSError), self._listener.accept()[0] as commands:
+                greeting, attached, _, _ = socket.recv_fds(commands, 1, 1)
+                if not attached:
+                    continue
+                events = socket.socket(fileno=attached[0])
+                if greeting != _GREETING:
+                    events.close()
+                    _log.error("pcscd has another version's driver; run `tapsim install` again")
+                    continue
+                self._events = events
+                in_background(self._announce, events)
+                try:
+                    self._answer(commands)
+                finally:
+                    self._events = None
+                    self._show(None)
+
+    def _announce(self, events: socket.socket) -> None:
+        """Tell the driver of each change, and wait for its receipt. A swap is two changes."""
+        slot, told = self.slot, 0
+        with events, suppress(OSError):
+            while True:
+                with slot.changed:
+                    if self._events is events:
+                        self._show(told)
+                    while self._events is events and slot.presence == told:
+                        slot.changed.wait()
+                    if self._events is not events:
+                        return
+                    told = 0 if told else slot.presence
+                events.send(b"\x01" if told else b"\x00")
+                if not events.recv(1):
+                    return
+
+    def _answer(self, commands: socket.socket) -> None:
+        buffer = memoryview(bytearray(_LONGEST_REQUEST))
+        while (length := commands.recv_into(buffer)) >= _REQUEST.size:
+            operation, argument = _REQUEST.unpack_from(buffer)
+            data = bytes(buffer[_REQUEST.size : length])
+            try:
+                reply = self._perform(operation, argument, data)
+            except NoCardError:
+                reply = _FAILED
+            except Exception as error:
+                reply = _SUCCESS + report_bug(error, data)
+            commands.send(reply)
+
+    def _perform(self, operation: int, argument: int, data: bytes) -> bytes:
+        slot = self.slot
+        if operation == _POWER:
+            slot.power(on=bool(argument))
+        with slot as reader:
+            if operation == _TRANSMIT:
+                slot.is_on_serial = False
+                try:
+                    return _SUCCESS + reader.transmit(data)
+                except NoCardError:
+                    # On "no card" pcscd marks the reader empty, at a time of its own choosing.
+                    # During a swap, that could be after the next card has come.
+                    return _NO_CARD if self.shown == slot.presence else _FAILED
+            if operation == _POWER:
+                return _SUCCESS + (reader.atr if argument else b"")
+            if operation == _CONTROL and argument in CONTROL_CODES:
+                return _SUCCESS + reader.control(argument, data)
+            if operation == _ATTRIBUTE:
+                value = _attributes(reader, self.name).get(argument)
+                return _UNKNOWN_TAG if value is None else _SUCCESS + value
+        return _NOT_SUPPORTED
+
+
+def _attributes(reader: Reader, name: str) -> dict[int, bytes]:
+    """For `SCardGetAttrib`, by the SCARD_ATTR_ tags of pcsc-lite's reader.h."""
+    has_card = bool(reader.presence)
+    atr = reader.atr if has_card else b""
+    major, minor, build = map(int, tapsim.__version__.split(".")[:3])
+    return {
+        0x00303: atr,  # TAG_IFD_ATR
+        0x10100: b"tapsim\0",  # VENDOR_NAME
+        0x10101: f"{reader.device.model.name}\0".encode(),  # VENDOR_IFD_TYPE
+        0x10102: struct.pack("=I", major << 24 | minor << 16 | build),  # VENDOR_IFD_VERSION
+        0x10103: f"{name.split()[-2]}\0".encode(),  # VENDOR_IFD_SERIAL_NO
+        0x7A007: struct.pack("=I", _LONGEST_APDU),  # MAXINPUT
+        0x90300: bytes((2 * has_card,)),  # ICC_PRESENCE
+        0x90301: bytes((has_card,)),  # ICC_INTERFACE_STATUS
+        0x90303: atr,  # ATR_STRING
+    }

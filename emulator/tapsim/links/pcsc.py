@@ -1,0 +1,116 @@
+"""A small PC/SC client on libpcsclite, to see a reader as other programs do."""
+
+import ctypes
+from ctypes import byref, c_char_p, c_long, c_ulong, c_void_p
+from functools import cache
+from typing import NamedTuple, Self
+
+from tapsim.errors import NoCardError, TapsimError
+
+# From pcsc-lite's pcsclite.h.
+_SCOPE_SYSTEM, _SHARED, _T0_OR_T1, _LEAVE_CARD = 2, 2, 3, 0
+_STATE_CHANGED, _STATE_PRESENT = 0x02, 0x20
+_TIMEOUT, _NO_READERS = 0x8010000A, 0x8010002E
+_CARD_IS_GONE = (0x8010000C, 0x80100016, 0x80100069)  # no card, not transacted, removed
+_LONGEST_RESPONSE = 65548
+
+
+class PcscError(TapsimError):
+    """pcscd is out of reach, or refuses."""
+
+
+class _ReaderState(ctypes.Structure):
+    _fields_ = (
+        ("name", c_char_p),
+        ("user_data", c_void_p),
+        ("known", c_ulong),
+        ("current", c_ulong),
+        ("atr_length", c_ulong),
+        ("atr", ctypes.c_ubyte * 33),
+    )
+
+
+class View(NamedTuple):
+    """What pcscd shows of a reader."""
+
+    state: int
+    atr: bytes
+
+    @property
+    def has_card(self) -> bool:
+        return bool(self.state & _STATE_PRESENT)
+
+    @property
+    def events(self) -> int:
+        """How many insertions and removals pcscd has seen."""
+        return self.state >> 16
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    try:
+        library = ctypes.CDLL("libpcsclite.so.1")
+    except OSError:
+        raise PcscError("libpcsclite is not installed: sudo apt install libpcsclite1") from None
+    library.pcsc_stringify_error.restype = c_char_p
+    return library
+
+
+def _call(function: str, *arguments: object, allowed: int = 0) -> None:
+    """Every number in this interface is as wide as a long."""
+    widened = (c_ulong(each) if isinstance(each, int) else each for each in arguments)
+    code = getattr(_library(), function)(*widened) & 0xFFFFFFFF
+    if code not in (0, allowed):
+        text = _library().pcsc_stringify_error(c_long(code)).decode()
+        raise (NoCardError if code in _CARD_IS_GONE else PcscError)(f"{function}: {text}")
+
+
+class Context:
+    """A connection to the pcscd that PCSCLITE_CSOCK_NAME named at this process's first one."""
+
+    def __init__(self) -> None:
+        self._handle = c_long()
+        _call("SCardEstablishContext", _SCOPE_SYSTEM, None, None, byref(self._handle))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _library().SCardReleaseContext(self._handle)
+
+    def readers(self) -> list[str]:
+        names = ctypes.create_string_buffer(4096)
+        size = byref(c_ulong(len(names)))
+        _call("SCardListReaders", self._handle, None, names, size, allowed=_NO_READERS)
+        return [name.decode(errors="replace") for name in names.raw.split(b"\0") if name]
+
+    def view(self, reader: str, unlike: View | None = None, timeout: float = 0) -> View:
+        """The reader now, or as soon as it is `unlike` an earlier view."""
+        state = _ReaderState(reader.encode(), None, unlike.state if unlike else 0)
+        arguments = self._handle, int(timeout * 1000), byref(state), 1
+        _call("SCardGetStatusChange", *arguments, allowed=_TIMEOUT)
+        return View(state.current & ~_STATE_CHANGED, bytes(state.atr[: state.atr_length]))
+
+    def connect(self, reader: str) -> "Connection":
+        handle, protocol = c_long(), c_ulong()
+        arguments = reader.encode(), _SHARED, _T0_OR_T1, byref(handle), byref(protocol)
+        _call("SCardConnect", self._handle, *arguments)
+        return Connection(handle, protocol.value)
+
+
+class Connection:
+    def __init__(self, handle: c_long, protocol: int) -> None:
+        self._handle = handle
+        self._header = (c_ulong * 2)(protocol, 2 * ctypes.sizeof(c_ulong))
+        self._buffer = ctypes.create_string_buffer(_LONGEST_RESPONSE)
+
+    def transmit(self, apdu: bytes) -> bytes:
+        length = c_ulong(len(self._buffer))
+        arguments = self._header, apdu, len(apdu), None, self._buffer, byref(length)
+        _call("SCardTransmit", self._handle, *arguments)
+        if not length.value:  # vpcd reports that as a success
+            raise NoCardError("the card left before it answered")
+        return ctypes.string_at(self._buffer, length.value)
+
+    def close(self) -> None:
+        _library().SCardDisconnect(self._handle, c_ulong(_LEAVE_CARD))

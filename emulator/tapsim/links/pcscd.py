@@ -1,0 +1,201 @@
+"""A private pcscd: one that shares nothing with the system's, and never outlives tapsim.
+
+pcscd has two folders compiled in. In /run/pcscd it overwrites the system daemon's pid file, or
+exits if it cannot create the folder. From its USB drivers' folder it claims real readers. No option
+moves them, and containers forbid a mount namespace. So tapsim runs a copy, held in memory, in which
+those two names lead into a private folder.
+
+A forked keeper is pcscd's parent. It cleans up when its line to tapsim closes, however that ends.
+"""
+
+import fcntl
+import os
+import re
+import signal
+import socket
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from tapsim.errors import TapsimError
+from tapsim.links.sockets import listen_at
+
+SOCKET_VARIABLE = "PCSCLITE_CSOCK_NAME"
+FOLDER = "/dev/fd/4"
+"""The private folder as pcscd sees it. reader.conf could not spell just any path."""
+
+_FIRST_FREE_FD = 5  # after the standard streams, the listening socket and the folder
+_LONGEST_PARENT = 60  # a socket's path has at most 107 bytes
+_WANT_SOCKET, _ADOPT = b"S", b"A"
+
+
+def find_pcscd() -> Path:
+    for folder in (*os.get_exec_path(), "/usr/local/sbin", "/usr/sbin"):
+        path = Path(folder, "pcscd")
+        if os.access(path, os.X_OK) and path.is_file():
+            return path
+    raise TapsimError("pcscd is not installed: sudo apt install pcscd")
+
+
+class PrivatePcscd:
+    """Fill `folder` and call `start`, both before the process has any other thread."""
+
+    def __init__(self) -> None:
+        self._program = find_pcscd().read_bytes()
+        self.folder = _new_folder()
+        self.socket_path = self.folder / "pcscd.comm"
+        self._copies: list[int] = []
+        self._keeper = 0
+        self._line, self._keepers_line = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._line_lock = threading.Lock()
+
+    def add_copy(self, name: str, content: bytes) -> str:
+        """A program or library for pcscd. It is in memory, as /tmp may be mounted `noexec`."""
+        with os.fdopen(os.memfd_create(name), "wb") as file:
+            file.write(content)
+            self._copies.append(fcntl.fcntl(file, fcntl.F_DUPFD_CLOEXEC, _FIRST_FREE_FD))
+        (self.folder / name).symlink_to(f"/dev/fd/{self._copies[-1]}")
+        return f"{FOLDER}/{name}"
+
+    def start(self, reader_conf: str, *, own_network: bool = False) -> None:
+        (self.folder / "conf").mkdir()
+        (self.folder / "conf/readers").write_bytes(os.fsencode(reader_conf))
+        self.add_copy("pcscd", _relocated(self._program))
+        with listen_at(self.socket_path) as listener, self._keepers_line:
+            self._keeper = os.fork()
+            if self._keeper == 0:
+                try:
+                    self._keep(listener, own_network)
+                finally:
+                    os._exit(0)
+        for copy in self._copies:
+            os.close(copy)
+
+    def new_socket(self) -> socket.socket:
+        """A TCP socket in pcscd's network. Raises OSError."""
+        with self._line_lock:
+            self._line.send(_WANT_SOCKET)
+            attached = socket.recv_fds(self._line, 1, 1)[1]
+        if not attached:
+            raise ConnectionError
+        return socket.socket(fileno=attached[0])
+
+    def adopt(self, pid: int) -> None:
+        """If tapsim is killed, this process and its descendants go too. 0 calls that off."""
+        with suppress(OSError):
+            self._line.send(_ADOPT + str(pid).encode())
+
+    def check(self) -> None:
+        """Raises TapsimError if pcscd has stopped."""
+        if os.waitid(os.P_PID, self._keeper, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            raise TapsimError(f"pcscd has stopped{self.last_words()}")
+
+    def last_words(self) -> str:
+        log = self.folder / "log"
+        lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+        return f": {'; '.join(lines[-3:])}" if lines else ""
+
+    def close(self) -> None:
+        self._line.close()
+        if self._keeper:
+            os.waitpid(self._keeper, 0)
+        _remove_tree(self.folder)
+
+    def _keep(self, listener: socket.socket, own_network: bool) -> None:
+        from tapsim.links import linux  # here, ctypes loads while tapsim gets on with its cards
+
+        os.setsid()  # out of reach of Ctrl-C, and of a signal to tapsim's process group
+        line = self._keepers_line
+        _close_all_but(line.fileno(), listener.fileno(), *self._copies)
+        if own_network:
+            linux.leave_network()
+        pcscd = os.fork()
+        if pcscd == 0:
+            linux.die_with_parent()
+            self._become_pcscd(listener)
+        listener.close()
+        # If pcscd stops by itself, so does the keeper, and tapsim finds the log still there.
+        signal.signal(signal.SIGCHLD, _exit_with_child)
+        signal.pthread_sigmask(signal.SIG_SETMASK, signal.valid_signals() - {signal.SIGCHLD})
+        adopted = 0
+        with suppress(OSError):
+            while message := line.recv(32):
+                if message == _WANT_SOCKET:
+                    with socket.socket() as fresh:
+                        socket.send_fds(line, [message], [fresh.fileno()])
+                else:
+                    adopted = int(message.removeprefix(_ADOPT))
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        os.kill(pcscd, signal.SIGKILL)  # it has nothing to save, and takes a second over SIGINT
+        if adopted:
+            linux.kill_tree(adopted)
+        os.waitpid(pcscd, 0)
+        _remove_tree(self.folder)
+
+    def _become_pcscd(self, listener: socket.socket) -> NoReturn:
+        sources = (
+            os.open(os.devnull, os.O_RDONLY),
+            log := os.open(self.folder / "log", os.O_WRONLY | os.O_CREAT, 0o600),
+            log,
+            listener.fileno(),
+            os.open(self.folder, os.O_RDONLY),
+        )
+        aside = [fcntl.fcntl(source, fcntl.F_DUPFD_CLOEXEC, _FIRST_FREE_FD) for source in sources]
+        for target, source in enumerate(aside):
+            os.dup2(source, target)
+        for copy in self._copies:
+            os.set_inheritable(copy, True)
+        arguments = ["pcscd", "--foreground", "--config", f"{FOLDER}/conf"]
+        if b"disable-polkit" in self._program:  # polkit refuses inside containers
+            arguments.append("--disable-polkit")
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("PCSCLITE_")}
+        environment |= {"LISTEN_FDS": "1", "LISTEN_PID": str(os.getpid())}
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        try:
+            os.execve(f"{FOLDER}/pcscd", arguments, environment)
+        except OSError as error:
+            os.write(2, f"it cannot be run: {error.strerror}".encode())
+        os._exit(1)
+
+
+def _relocated(program: bytes) -> bytes:
+    """Each name keeps its length, padded with slashes."""
+    for pattern, name in ((rb"/run/pcscd", "/"), (rb"/usr/lib(?:64)?/pcsc/drivers", "/usb")):
+        for old in set(re.findall(pattern, program)):
+            program = program.replace(old, f"{FOLDER}{name}".encode().ljust(len(old), b"/"))
+    return program
+
+
+def _exit_with_child(*_: object) -> None:
+    if os.waitpid(-1, os.WNOHANG)[0]:
+        os._exit(1)
+
+
+def _new_folder() -> Path:
+    """pcscd opens its folder up to everyone, so that one lies inside another, which stays shut."""
+    parent = Path(os.environ.get("TMPDIR") or "/tmp").absolute()
+    if len(bytes(parent)) > _LONGEST_PARENT or not os.access(parent, os.W_OK):
+        parent = Path("/tmp")
+    outer = parent / f"tapsim-{os.urandom(6).hex()}"
+    outer.mkdir(mode=0o700)
+    (outer / "run").mkdir()
+    return outer / "run"
+
+
+def _remove_tree(folder: Path) -> None:
+    """`shutil` would do, but takes longer to import than pcscd takes to start."""
+    for parent, _, files in os.walk(folder.parent, topdown=False):
+        with suppress(OSError):
+            for name in files:
+                Path(parent, name).unlink()
+            Path(parent).rmdir()
+
+
+def _close_all_but(*kept: int) -> None:
+    """Or else the keeper would hold tapsim's pipes and locks open."""
+    start = 0
+    for descriptor in (*sorted(kept), os.sysconf("SC_OPEN_MAX")):
+        if start < descriptor:
+            os.closerange(start, descriptor)
+        start = descriptor + 1

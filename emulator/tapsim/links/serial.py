@@ -1,0 +1,33 @@
+"""The reader's PN532 on a pseudo-terminal, for libnfc's pn532_uart driver."""
+
+import os
+import tty
+
+from tapsim.links.slot import Slot, report_bug
+from tapsim.reader.pn532.serial import SerialPort
+
+
+class SerialLink:
+    def __init__(self, slot: Slot) -> None:
+        self._slot = slot
+        # The far end stays open here too, or each program that closed it would hang up the line.
+        self._near_end, far_end = os.openpty()
+        tty.setraw(far_end)
+        os.fchmod(far_end, 0o600)
+        self.device = f"pn532_uart:{os.ttyname(far_end)}"
+        """The value for LIBNFC_DEVICE."""
+
+    def serve(self) -> None:
+        wired_to = None
+        while data := os.read(self._near_end, 4096):
+            with self._slot as reader:
+                if reader is not wired_to:
+                    wired_to, port = reader, SerialPort(reader)
+                self._slot.is_on_serial = True
+                try:
+                    reply = port.feed(data)
+                except Exception as error:
+                    report_bug(error, data)
+                    wired_to, reply = None, b""
+            while reply:
+                reply = reply[os.write(self._near_end, reply) :]

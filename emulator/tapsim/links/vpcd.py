@@ -1,0 +1,106 @@
+"""A reader on vsmartcard's vpcd driver, to which a connection is a card.
+
+vpcd polls, and never says what pcscd made of a poll. So the link asks pcscd, as a client.
+"""
+
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from tapsim.errors import NoCardError
+from tapsim.links import vpcd_wire
+from tapsim.links.pcsc import Context, PcscError, View
+from tapsim.links.slot import Link, Slot, in_background, report_bug
+from tapsim.links.vpcd_wire import CONTROLS, GET_ATR, LOOPBACK, POWER_OFF, Wire
+
+_POLL_PERIOD = 0.4
+_REDIAL_PERIOD = 0.05
+_PATIENCE = 5.0
+_WRONG_LENGTH = b"\x67\x00"
+
+
+class VpcdLink(Link):
+    def __init__(
+        self,
+        slot: Slot,
+        name: str,
+        port: int,
+        new_socket: Callable[[], socket.socket] = socket.socket,
+    ) -> None:
+        super().__init__(slot, name)
+        self._port, self._new_socket = port, new_socket
+        self._wire: Wire | None = None
+        """The connection, once pcscd has taken it for a card."""
+
+    def serve(self) -> None:
+        slot = self.slot
+        while True:
+            with slot.changed:
+                while not (presence := slot.presence):
+                    self._show(0)
+                    slot.changed.wait()
+            try:
+                with self._new_socket() as connection:
+                    connection.connect((LOOPBACK, self._port))
+                    self._be_card(Wire(connection), presence)
+            except OSError:
+                self._wire = None
+                self._show(None)
+                time.sleep(_REDIAL_PERIOD)
+
+    def _be_card(self, wire: Wire, presence: int) -> None:
+        """Until the card has left, and pcscd has seen that."""
+        self._answer(wire, presence)
+        was_shown, self._wire = self._wire, None
+        before = self._view_when(lambda _: True) if was_shown else None
+        wire.socket.close()
+        if was_shown:
+            events = before.events if before else None
+            self._wait_until(lambda view: not view.has_card and view.events != events)
+
+    def _answer(self, wire: Wire, presence: int) -> None:
+        slot = self.slot
+        while True:
+            message = wire.receive()
+            if message in CONTROLS and message != GET_ATR:
+                if slot.presence == presence:
+                    slot.power(on=message != POWER_OFF)
+                continue
+            try:
+                with slot as reader:
+                    if slot.presence != presence:
+                        return
+                    if message == GET_ATR:
+                        reply = reader.atr
+                    else:
+                        slot.is_on_serial = False
+                        reply = reader.transmit(message)
+            except NoCardError:
+                return
+            except Exception as error:
+                reply = report_bug(error, message)
+            wire.send(reply if len(reply) <= vpcd_wire.LONGEST_MESSAGE else _WRONG_LENGTH)
+            if self._wire is None:
+                self._wire = wire
+                in_background(self._confirm, wire, presence)
+
+    def _confirm(self, wire: Wire, presence: int) -> None:
+        self._wait_until(lambda view: view.has_card)
+        with self.slot.changed:
+            if self._wire is wire:
+                self._show(presence)
+
+    def _wait_until(self, holds: Callable[[View], bool]) -> None:
+        if self._view_when(holds) is None:
+            time.sleep(1.5 * _POLL_PERIOD)
+
+    def _view_when(self, holds: Callable[[View], bool]) -> View | None:
+        """None if pcscd will not say: polkit may refuse us, or the reader has another name."""
+        deadline = time.monotonic() + _PATIENCE
+        with suppress(PcscError), Context() as context:
+            view = context.view(self.name)
+            while not holds(view) and time.monotonic() < deadline:
+                view = context.view(self.name, unlike=view, timeout=_POLL_PERIOD)
+            return view
+        return None
