@@ -12,6 +12,9 @@ from tapsim.profiles.text import printable
 T = TypeVar("T")
 
 _INTEGER = re.compile(r"[+-]?(0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})")
+_SPACING = re.compile(r"[\s_]+")
+# Read as Windows-1252, other code pages give runs of accents, or signs that no Western text has.
+_NOT_WESTERN = r"[^\0-\x7f]{4}|[^\0-\x7f\xa0À-ÿŒœ€£©®°«»¡¿ºª\u2013-\u2026]"
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -28,8 +31,7 @@ class Node:
     guessed_encoding: bool = field(default=False, repr=False)
 
     def fail(self, problem: str) -> NoReturn:
-        where = f"{self.file}:{self.line}" + (f": {self.path}" if self.path else "")
-        raise ProfileError(printable(f"{where}: {problem}"))
+        raise ProfileError(self._located(problem))
 
     @property
     def is_mapping(self) -> bool:
@@ -43,12 +45,17 @@ class Node:
         """Text that goes onto a card as it is."""
         text = self._scalar("text")
         if self.guessed_encoding and not text.isascii():
-            self.fail("the file is not UTF-8, so this text is ambiguous; save the file as UTF-8")
+            import logging  # slow to import, and few files need it
+
+            if re.search(_NOT_WESTERN, text):
+                self.fail("the file's code page is unknown, so this is ambiguous; save it as UTF-8")
+            note = f"not UTF-8, so read as Windows-1252: {text[:60]!r}"
+            logging.getLogger(__name__).warning(self._located(note))
         return text
 
     def word(self) -> str:
         """A name, in which case and the choice of `_`, `-` or space do not matter."""
-        return _folded(self._scalar("a name"))
+        return folded(self._scalar("a name"))
 
     def hex(self, *lengths: int, at_most: int | None = None) -> bytes:
         """Bytes, of one of `lengths` if any are given."""
@@ -81,7 +88,7 @@ class Node:
     def choice(self, options: Mapping[str, T]) -> T:
         word = self.word()
         for name, option in options.items():
-            if _folded(name) == word:
+            if folded(name) == word:
                 return option
         self.fail(unknown("value", self._scalar("a name"), options))
 
@@ -110,9 +117,13 @@ class Node:
             lines[number] = key.line
             yield number, value
 
+    def get(self, name: str) -> "Node | None":
+        """One key of a mapping, whatever its other keys are."""
+        return next((value for key, value in self.pairs() if key.word() == folded(name)), None)
+
     def fields(self, *names: str, required: Collection[str] = ()) -> dict[str, "Node"]:
         """A mapping with fixed keys: `names`, and those that are `required`."""
-        known = {_folded(name): name for name in (*required, *names)}
+        known = {folded(name): name for name in (*required, *names)}
         found = {}
         for key, value in self.pairs():
             if key.word() not in known:
@@ -123,6 +134,10 @@ class Node:
                 self.fail(f"`{name}` is missing")
         return found
 
+    def _located(self, message: str) -> str:
+        where = f"{self.file}:{self.line}" + (f": {self.path}" if self.path else "")
+        return printable(f"{where}: {message}")
+
     def _scalar(self, wanted: str) -> str:
         if not isinstance(self.value, str):
             self.fail(f"needs {wanted}, but is {'' if self.kind == 'empty' else 'a '}{self.kind}")
@@ -132,8 +147,8 @@ class Node:
 Fields = Mapping[str, Node]
 
 
-def _folded(name: str) -> str:
-    return re.sub(r"[\s_]+", "-", name.strip().lower())
+def folded(name: str) -> str:
+    return _SPACING.sub("-", name.strip().lower())
 
 
 def unknown(what: str, name: str, known: Collection[str]) -> str:
@@ -141,6 +156,7 @@ def unknown(what: str, name: str, known: Collection[str]) -> str:
     from difflib import get_close_matches  # slow to import, and only a mistake needs it
 
     name = name[:60]
-    if near := get_close_matches(name.lower(), known, n=1):
-        return f"unknown {what} {name!r}; did you mean {near[0]!r}?"
+    by_lower_case = {each.lower(): each for each in known}
+    if near := get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"unknown {what} {name!r}; did you mean {by_lower_case[near[0]]!r}?"
     return f"unknown {what} {name!r}; choose from {', '.join(known)}"

@@ -2,16 +2,38 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple, NoReturn
 
 from tapsim.cards.card import Card
 from tapsim.errors import ProfileError
-from tapsim.profiles.document import Node, unknown
+from tapsim.profiles.document import Node, folded, unknown
+from tapsim.profiles.dumps import detection
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.families import CHIP_NAMES, build_card, family_of
 from tapsim.profiles.text import printable, read_file
-from tapsim.profiles.yaml_reader import parse_yaml
+
+COMMON_KEYS = ("chip", "from", "uid", "random", "itso")
+MAX_FILES = 8
+"""In a chain of `from`."""
 
 _PACKAGE = Path(__file__).parents[1]
+
+
+class _Uid(NamedTuple):
+    value: bytes
+    fail: Callable[[str], NoReturn]
+    """Blames whoever gave it."""
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What the caller, and the profiles on the way, ask of the next file."""
+
+    uid: _Uid | None
+    chip: str | None
+    chain: tuple[Path, ...] = ()
 
 
 def built_in_profiles() -> dict[str, Path]:
@@ -29,13 +51,18 @@ def load(
     chip: str | None = None,
     applet: Callable[[bytes], bytes | None] | None = None,
 ) -> Card:
-    """A new card from a built-in profile's name or a file's path.
+    """A new card from a built-in profile's name, or from the path of a profile or a dump.
 
-    `uid` replaces the profile's, and `chip` settles an ambiguous dump. With a `seed`, the card's
+    `uid` replaces the card's, and `chip` settles an ambiguous dump. With a `seed`, the card's
     random numbers repeat. An `applet` sees each command to an `iso7816` card first.
     """
+    if chip is not None and (chip := folded(chip)) not in CHIP_NAMES:
+        raise ProfileError(printable(unknown("chip", chip, CHIP_NAMES)))
     path = locate(card)
-    loaded = card_from(parse_yaml(read_file(path), str(path)), uid=uid, seed=seed)
+    given_uid = None if uid is None else _Uid(bytes(uid), Source(str(card)).fail)
+    loaded = _load(path, _Request(given_uid, chip))
+    loaded.random.seed = None if seed is None else str(seed)
+    loaded.power_up()
     if applet is not None:
         from tapsim.cards.iso7816.card import Iso7816Card
 
@@ -45,53 +72,106 @@ def load(
     return loaded
 
 
-def locate(card: str | os.PathLike[str]) -> Path:
+def locate(card: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """A built-in name wins over a file of the same name, which `./name` reaches."""
     built_in = built_in_profiles()
     if isinstance(card, str) and card.lower() in built_in:
         return built_in[card.lower()]
-    path = Path(card)
-    if isinstance(card, str) and not path.suffix and os.sep not in card and not path.exists():
-        raise ProfileError(printable(unknown("card", card, built_in)))
+    path = folder / card
+    is_a_name = isinstance(card, str) and "." not in card and os.sep not in card
+    if is_a_name and not (card and os.path.lexists(path)):
+        raise ProfileError(printable(unknown("card", str(card), built_in)))
     return path
 
 
-def card_from(root: Node, *, uid: bytes | None = None, seed: int | str | None = None) -> Card:
-    chip_name = _chip_name(root)
-    family = family_of(chip_name)
-    card = build_card(chip_name)
-    fields = root.fields("chip", "uid", "random", "itso", *family.keys(card.chip))
+def _load(path: Path, request: _Request) -> Card:
+    source = Source(str(path), request.chip)
+    found = detection.read(read_file(path), source)
+    if isinstance(found, Node):
+        return _from_profile(found, replace(request, chain=(*request.chain, path)))
+    if note := source.note():
+        import logging  # slow to import, and only dumps need it
+
+        logging.getLogger(__name__).warning(note)
+    if request.uid is not None:
+        _set_uid(found, request.uid)
+    return found
+
+
+def _from_profile(root: Node, request: _Request) -> Card:
+    card = _starting_card(root, request)
+    family = family_of(card.chip.name)
+    fields = root.fields(*COMMON_KEYS, *family.keys(card.chip))
     if "uid" in fields:
-        _set_uid(card, fields["uid"].hex(), fields["uid"])
+        _set_uid(card, _Uid(fields["uid"].hex(), fields["uid"].fail))
     family.apply(card, fields)
-    if uid is not None:
-        _set_uid(card, uid, root)
+    if request.uid is not None:
+        _set_uid(card, request.uid)
+    script = fields["random"].hex() if "random" in fields else card.random.script
     if "itso" in fields:
         from tapsim.profiles.itso import issue  # brings in bitstring, which is slow to import
 
+        card.random.script = b""
         card.power_up()
         card = issue(card, fields["itso"])
-    card.random.seed = None if seed is None else str(seed)
-    card.random.script = fields["random"].hex() if "random" in fields else b""
-    card.power_up()
+    card.random.script = script
     return card
 
 
-def _chip_name(root: Node) -> str:
+def _starting_card(root: Node, request: _Request) -> Card:
+    """The card that `from` names, or else a fresh one."""
     if not root.is_mapping:
-        root.fail("not a profile: it needs a line such as `chip: classic-1k`")
-    for key, value in root.pairs():
-        if key.word() == "chip":
-            return value.choice({name: name for name in CHIP_NAMES})
+        root.fail("neither a dump nor a profile, which needs a line such as `chip: classic-1k`")
+    chip_node, base, uid = root.get("chip"), root.get("from"), root.get("uid")
+    chip = chip_node.choice({name: name for name in CHIP_NAMES}) if chip_node else None
+    if base is None:
+        return build_card(chip or _fail_without_chip(root))
+    # The UID goes down to the first file, since ITSO keys and seals are derived from it.
+    final_uid = request.uid or (_Uid(uid.hex(), uid.fail) if uid else None)
+    card = _load(
+        _base_path(base, request), _Request(final_uid, chip or request.chip, request.chain)
+    )
+    if chip_node and chip != card.chip.name:
+        chip_node.fail(f"the card in `from` is {card.chip.name}, not {chip}")
+    return card
+
+
+def _fail_without_chip(root: Node) -> NoReturn:
+    for key, _ in root.pairs():
+        if (message := unknown("key", key.word(), ("chip", "from"))).endswith("?"):
+            key.fail(message)
     root.fail("`chip` is missing; `tapsim list` names the chips")
 
 
-def _set_uid(card: Card, uid: bytes, blamed: Node) -> None:
-    family = family_of(card.chip.name)
-    if len(uid) not in (lengths := family.uid_lengths(card.chip)):
-        sizes = " or ".join(map(str, lengths))
-        blamed.fail(f"the UID of {card.chip.name} has {sizes} bytes, not {len(uid)}")
+def _base_path(base: Node, request: _Request) -> Path:
+    name = base.text()
     try:
-        family.set_uid(card, uid)
+        path = locate(name, request.chain[-1].parent)
+    except ProfileError as error:
+        base.fail(str(error))
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+        base.fail(f"there is no file {str(path)[:300]}")
+    if any(path.samefile(earlier) for earlier in request.chain):
+        base.fail(f"a cycle: {' -> '.join(each.name for each in (*request.chain, path))}")
+    if len(request.chain) >= MAX_FILES:
+        base.fail(f"a chain of more files than the limit of {MAX_FILES}")
+    return path
+
+
+def _set_uid(card: Card, uid: _Uid) -> None:
+    family = family_of(card.chip.name)
+    if len(uid.value) not in (lengths := family.uid_lengths(card.chip)):
+        sizes = " or ".join(map(str, lengths))
+        uid.fail(f"the UID of {card.chip.name} has {sizes} bytes, not {len(uid.value)}")
+    try:
+        family.set_uid(card, uid.value)
     except ValueError as error:
-        blamed.fail(str(error))
+        uid.fail(str(error))
+
+
+def card_from(root: Node, *, uid: bytes | None = None, seed: int | str | None = None) -> Card:
+    given_uid = None if uid is None else _Uid(uid, root.fail)
+    card = _from_profile(root, _Request(given_uid, None, (Path(root.file),)))
+    card.random.seed = None if seed is None else str(seed)
+    card.power_up()
+    return card

@@ -18,6 +18,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
+_PLAIN_START = re.compile(r"\ufeff*([\t\n\r -~]{12}|[\t\n\r -~]*\Z)")
+_PLAIN_LINE = re.compile(r"[\r\n][\t -~]{8}")
+_CONTROL_CODE = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
 def read_file(path: Path) -> bytes:
@@ -25,10 +28,20 @@ def read_file(path: Path) -> bytes:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_SIZE + 1)
     except OSError as error:
-        raise ProfileError(f"{path}: {error.strerror}") from None
+        raise ProfileError(printable(f"{path}: {error.strerror}")) from None
+    except ValueError as error:  # a NUL in the name
+        raise ProfileError(printable(f"{path}: {error}")) from None
     if len(content) > MAX_FILE_SIZE:
         raise ProfileError(f"{path}: larger than the limit of {MAX_FILE_SIZE >> 20} MiB")
     return content
+
+
+def is_text(content: bytes) -> bool:
+    """Text with a stray byte in it is still text, and so is never taken for a card's memory."""
+    text = content.decode(_marked_encoding(content) or "utf-8", errors="replace")
+    if _PLAIN_START.match(text):
+        return True
+    return bool(_PLAIN_LINE.search(text)) and not _CONTROL_CODE.search(text)
 
 
 def decode(content: bytes, file: str) -> tuple[str, bool]:
@@ -38,12 +51,13 @@ def decode(content: bytes, file: str) -> tuple[str, bool]:
         text, guessed = content.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
         if encoding:
-            line = content[: error.start].count(b"\n") + 1
+            before = content.decode(encoding, errors="replace").partition("\ufffd")[0]
+            line = len(_LINE_END.findall(before)) + 1
             raise ProfileError(f"{file}:{line}: not valid {error.encoding}; cut off?") from None
         text, guessed = content.decode("cp1252", errors="replace"), True
     # DOS editors end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
-    text = text.rstrip("\x1a").replace("\n\ufeff", "\n").lstrip("\ufeff")
-    return _LINE_END.sub("\n", text), guessed
+    text = _LINE_END.sub("\n", text).rstrip("\x1a")
+    return text.replace("\n\ufeff", "\n").lstrip("\ufeff"), guessed
 
 
 def lines_of(stream: io.BufferedIOBase, file: str) -> Iterator[tuple[int, str]]:
@@ -51,13 +65,14 @@ def lines_of(stream: io.BufferedIOBase, file: str) -> Iterator[tuple[int, str]]:
     chunk = stream.read1()
     while 0 < len(chunk) < 4 and b"\n" not in chunk and (more := stream.read1()):
         chunk += more
-    decoder = codecs.getincrementaldecoder(_marked_encoding(chunk) or "utf-8")(errors="replace")
+    encoding = _marked_encoding(chunk) or "utf-8"
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
     number, pending, last_character = 0, "", ""
     while chunk:
         text = decoder.decode(chunk)
-        if last_character == "\r":  # its line has gone out already
+        follows_return, last_character = last_character == "\r", text[-1:] or last_character
+        if follows_return:  # its line has gone out already
             text = text.removeprefix("\n")
-        last_character = text[-1:]
         *lines, pending = _LINE_END.split(pending + text)
         for line in lines:
             number += 1
@@ -84,4 +99,6 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def printable(text: str) -> str:
     """The text with control codes escaped, fit for a terminal."""
+    if text.isprintable():
+        return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

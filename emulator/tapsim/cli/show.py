@@ -1,0 +1,55 @@
+"""`tapsim show` and `diff`: what is on a card, and what differs between two."""
+
+import json
+
+import click
+
+from tapsim.cli.options import chip_option, complete_card
+from tapsim.codec.hex import compact
+from tapsim.profiles.loading import load
+
+CARDS_DIFFER = 1
+
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+
+
+@click.command()
+@click.argument("card", shell_complete=complete_card)
+@_json_option
+@chip_option
+def show(card: str, as_json: bool, chip: str | None) -> None:
+    """Draw a card's memory, with its keys, rights and records decoded."""
+    from tapsim.cli.views import drawing, overview  # rich is slow to import, and --help lists this
+
+    loaded = load(card, chip=chip)
+    if as_json:
+        _print_json(overview.facts(loaded))
+    else:
+        drawing.print_lines(overview.draw(loaded))
+
+
+@click.command()
+@click.argument("old", metavar="A", shell_complete=complete_card)
+@click.argument("new", metavar="B", shell_complete=complete_card)
+@_json_option
+@chip_option
+@click.pass_context
+def diff(ctx: click.Context, old: str, new: str, as_json: bool, chip: str | None) -> None:
+    """Show what changed from card A to card B.
+
+    Exits with 0 if they are the same, and with 1 if they differ.
+    """
+    from tapsim.cli.views import differences, drawing
+
+    changes = differences.between(load(old, chip=chip), load(new, chip=chip))
+    if as_json:
+        _print_json({"changes": [change.facts() for change in changes]})
+    else:
+        drawing.print_lines(differences.draw(changes))
+    if changes:
+        ctx.exit(CARDS_DIFFER)
+
+
+def _print_json(facts: object) -> None:
+    """All in ASCII, so that no text from a card can act on a terminal."""
+    click.echo(json.dumps(facts, indent=2, default=compact))
