@@ -1,18 +1,21 @@
 """The inside of a reader: what its commands work on, and their dispatch."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from tapsim.cards.card import ProcessorCard
-from tapsim.codec.apdu import Command, parse_command
+from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal
 from tapsim.reader.field import Field
 from tapsim.reader.model import Instruction, Model
 from tapsim.reader.storage.base import Storage
-from tapsim.reader.storage.selection import storage_for
 from tapsim.reader.transparent.session import Session
 
+if TYPE_CHECKING:
+    from tapsim.reader.pn532.chip import Pn532
+
 _READER_CLASS = 0xFF
-_OBSOLETE_AUTHENTICATE = 0x88
 
 
 class Device:
@@ -20,31 +23,42 @@ class Device:
         self.model = model
         self.field = Field()
         self.session = Session(self.field)
-        self.keys: dict[int, bytes] = {}
+        self.keys = dict(model.preset_keys)
+        self.settings = dict(model.settings)
         self.reason: str | None = None
         """Why the reader last refused a command. The trace collects it."""
         self.signal: Callable[[str], None] = lambda _: None
         """Reports what a person at the reader would see or hear."""
         self._storage: Storage | None = None
 
+    @cached_property
+    def pn532(self) -> "Pn532":
+        """The one chip behind the pass-through and the serial port."""
+        from tapsim.reader.pn532.chip import Pn532  # most readers never use it
+
+        return Pn532(self)
+
     def execute(self, apdu: bytes) -> bytes:
         try:
             if not apdu:
                 raise Refusal(SW.WRONG_LENGTH, "the command is empty")
             if apdu[0] != _READER_CLASS:
-                return self.field.exchange(apdu)
-            command = self._parse(apdu)
+                return self.model.exchange(self.field, apdu)
+            command = self.model.parse(apdu)
             return self._instruction(command).run(self, command)
         except Refusal as refusal:
-            self.reason = refusal.reason
-            return refusal.status
+            return self.refuse(refusal)
+
+    def refuse(self, refusal: Refusal) -> bytes:
+        self.reason = refusal.reason
+        return self.model.status(refusal.status)
 
     def describe(self, apdu: bytes) -> str:
         if apdu and apdu[0] != _READER_CLASS:
             card = self.field.target.card if self.field.target else None
             return card.describe(apdu) if isinstance(card, ProcessorCard) else "Command to the card"
         try:
-            command = self._parse(apdu)
+            command = self.model.parse(apdu)
             return self._instruction(command).describe(command)
         except Refusal:
             return "Unknown command"
@@ -52,13 +66,8 @@ class Device:
     def storage(self) -> Storage:
         port = self.field.selected()
         if self._storage is None or self._storage.port is not port:
-            self._storage = storage_for(self.field, port)
+            self._storage = self.model.storage(self.field, port)
         return self._storage
-
-    def _parse(self, apdu: bytes) -> Command:
-        if len(apdu) == 6 and apdu[1] == _OBSOLETE_AUTHENTICATE:  # its fifth byte is no Lc
-            return Command(apdu[0], apdu[1], apdu[2], apdu[3], apdu[4:])
-        return parse_command(apdu)
 
     def _instruction(self, command: Command) -> Instruction:
         instruction = self.model.instructions.get(command.ins)

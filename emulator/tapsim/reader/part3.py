@@ -9,10 +9,12 @@ from tapsim.reader.device import Device
 # Load Keys has status words of its own.
 NO_READER_KEYS = b"\x69\x83"
 NO_SECURED_TRANSFER = b"\x69\x85"
+NO_NON_VOLATILE_MEMORY = b"\x69\x87"
 BAD_KEY_NUMBER = b"\x69\x88"
 BAD_KEY_LENGTH = b"\x69\x89"
 
 _READER_KEY, _SECURED, _NON_VOLATILE = 0x80, 0x40, 0x20
+_KEY_NAMES = {0x60: "key A", 0x61: "key B", 0x00: "the debit key", 0x01: "the credit key"}
 _INCREMENT, _DECREMENT, _DESTINATION, _VALUE = 0xA0, 0xA1, 0x80, 0x81
 
 
@@ -52,23 +54,30 @@ def load_keys(device: Device, command: Command) -> bytes:
         raise Refusal(NO_SECURED_TRANSFER, "the reader takes keys only in plain")
     if command.p1 & ~_NON_VOLATILE:
         raise Refusal(SW.WRONG_P1_P2, "P1 is 00 for a volatile key, or 20 for a non-volatile one")
+    if command.p1 and not device.model.has_non_volatile_keys:
+        raise Refusal(NO_NON_VOLATILE_MEMORY, "the reader has only volatile key slots: P1 is 00")
     if command.p2 >= device.model.key_slots:
         raise Refusal(BAD_KEY_NUMBER, f"the last key slot is {device.model.key_slots - 1}")
     if len(command.data) not in device.model.key_lengths:
-        raise Refusal(BAD_KEY_LENGTH, f"no card has a key of {len(command.data)} bytes")
+        raise Refusal(BAD_KEY_LENGTH, f"the reader takes no key of {len(command.data)} bytes")
     device.keys[command.p2] = command.data
     return SW.OK
 
 
 def general_authenticate(device: Device, command: Command) -> bytes:
     """Clause 3.2.2.1.6."""
+    return _authenticate(device, *authentication_in(command))
+
+
+def authentication_in(command: Command) -> tuple[int, int, int]:
+    """A General Authenticate's block, key type and key slot."""
     if command.p1p2:
         raise Refusal(SW.WRONG_P1_P2, "P1-P2 must be 0000")
     if len(command.data) != 5:
         raise Refusal(SW.WRONG_LENGTH, "the data is version, block (2), key type and key slot")
     if command.data[0] != 1:
         raise Refusal(SW.AUTHENTICATION_BLOCKED, f"the version is 01, not {command.data[0]:02X}")
-    return _authenticate(device, int.from_bytes(command.data[1:3]), *command.data[3:])
+    return int.from_bytes(command.data[1:3]), command.data[3], command.data[4]
 
 
 def obsolete_authenticate(device: Device, command: Command) -> bytes:
@@ -81,10 +90,14 @@ def obsolete_authenticate(device: Device, command: Command) -> bytes:
 def _authenticate(device: Device, block: int, key_type: int, slot: int) -> bytes:
     storage = device.storage()
     storage.check_takes_keys()
+    storage.authenticate(block, key_type, key_in(device, slot))
+    return SW.OK
+
+
+def key_in(device: Device, slot: int) -> bytes:
     if slot not in device.keys:
         raise Refusal(BAD_KEY_NUMBER, f"no key has been loaded into slot {slot}")
-    storage.authenticate(block, key_type, device.keys[slot])
-    return SW.OK
+    return device.keys[slot]
 
 
 def describe_authenticate(command: Command) -> str:
@@ -92,7 +105,7 @@ def describe_authenticate(command: Command) -> str:
         return "Authenticate"
     block = int.from_bytes(command.data[1:3]) if len(command.data) == 5 else command.p1p2
     key_type, slot = command.data[-2:]
-    key = {0x60: "key A", 0x61: "key B"}.get(key_type, f"key type {key_type:02X}")
+    key = _KEY_NAMES.get(key_type, f"key type {key_type:02X}")
     return f"Authenticate block {block} with {key} from slot {slot}"
 
 
@@ -110,13 +123,14 @@ def read_binary(device: Device, command: Command) -> bytes:
     data = storage.read(first)
     if not command.le:
         return data + SW.OK
-    while len(data) < command.le:
-        block = first + len(data) // storage.block_size
-        if block >= storage.blocks:
-            device.reason = f"the memory ends with block {storage.blocks - 1}"
-            return data[: (storage.blocks - first) * storage.block_size] + SW.END_REACHED
-        data += storage.read(block)
-    return data[: command.le] + SW.OK
+    if command.le <= len(data):  # a Type 2 chip rolls over within one read
+        return data[: command.le] + SW.OK
+    size = min(command.le, (storage.blocks - first) * storage.block_size)
+    while len(data) < size:
+        data += storage.read(first + len(data) // storage.block_size)
+    if size < command.le:
+        device.reason = f"the memory ends with block {storage.blocks - 1}"
+    return data[:size] + (SW.END_REACHED if size < command.le else SW.OK)
 
 
 def update_binary(device: Device, command: Command) -> bytes:

@@ -77,6 +77,8 @@ class Reader:
         field.add(card)
         if self.card is not before:
             self._visits += 1
+            if not self.device.session.is_open:
+                self._atr = self.atr  # still the host's view if a PN532 command cuts the field
         self._report(
             "insert", f"inserted {card!r}", self.atr if self.trace and field.ports else None
         )
@@ -107,7 +109,8 @@ class Reader:
             self._remember_hosts_view()
         if self.trace is None and self.faults is None:
             return self.device.execute(apdu)
-        return self._watched("command", apdu, self.device.execute)
+        run = partial(self.with_faults, partial(self.device.execute, apdu))
+        return self.watched("command", apdu, self.device.describe, run)
 
     def control(self, code: int, data: bytes = b"") -> bytes:
         """`SCardControl`. Raises ValueError for a control code that the reader lacks."""
@@ -116,7 +119,9 @@ class Reader:
         if code == control.GET_FEATURE_REQUEST:
             return control.FEATURES
         self._remember_hosts_view()
-        return self._watched("control", _as_bytes(data), partial(control.escape, self.device))
+        data = _as_bytes(data)
+        run = partial(self.with_faults, partial(control.escape, self.device, data))
+        return self.watched("control", data, partial(control.describe_escape, self.device), run)
 
     def tear(
         self, *, write: int | None = None, command: int | None = None, outcome: Outcome = "lost"
@@ -146,28 +151,40 @@ class Reader:
             self._seen_by_host = self.presence
             self._atr = self.atr if self._seen_by_host else b""
 
-    def _watched(
-        self, kind: Literal["command", "control"], apdu: bytes, execute: Callable[[bytes], bytes]
+    def watched(
+        self,
+        kind: Literal["command", "control", "serial"],
+        command: bytes,
+        describe: Callable[[bytes], str],
+        run: Callable[[], bytes],
     ) -> bytes:
-        device, faults, trace = self.device, self.faults, self.trace
-        recording = Recording(device, apdu, device.describe(apdu)) if trace is not None else None
+        """Run one command under the trace. A tear takes the card away, and raises NoCardError."""
+        device, trace = self.device, self.trace
+        recording = Recording(device, command, describe(command)) if trace is not None else None
         response, failure = None, None
         try:
-            response = (
-                faults.around(device.field, lambda: execute(apdu)) if faults else execute(apdu)
-            )
+            response = run()
         except Torn as torn:
             failure = f"the card was {torn}"
         finally:
             if trace is not None and recording is not None:
                 trace(recording.finish(kind, response, failure))
-            if faults and not faults.any_armed:
-                self.faults = None
         if response is None:
             self.remove()
             device.session.end()
             raise NoCardError(failure)
         return response
+
+    def with_faults(self, run: Callable[[], bytes]) -> bytes:
+        """Run one command that the armed faults count. Raises Torn."""
+        faults = self.faults
+        if faults is None:
+            return run()
+        try:
+            return faults.around(self.device.field, run)
+        finally:
+            if not faults.any_armed:
+                self.faults = None
 
     def _report(
         self,

@@ -2,7 +2,7 @@
 
 from tapsim.reader import part3
 from tapsim.reader.atr import constructed_atr
-from tapsim.reader.model import Instruction, Model
+from tapsim.reader.model import Instruction, Model, Run
 from tapsim.reader.transparent import commands as transparent
 
 MODEL = Model(
@@ -21,3 +21,13 @@ MODEL = Model(
         0xD6: Instruction(part3.update_binary, lambda c: f"Update Binary at block {c.p1p2}"),
     },
 )
+
+
+def instructions(*codes: int) -> dict[int, Instruction]:
+    """Those that a vendor's model takes over as they are."""
+    return {code: MODEL.instructions[code] for code in codes}
+
+
+def replaced(code: int, run: Run) -> Instruction:
+    """One that a vendor's model runs in its own way."""
+    return MODEL.instructions[code]._replace(run=run)

@@ -1,0 +1,2 @@
+# EM4102, 125 kHz, UID only
+chip: em4102

@@ -1,0 +1,2 @@
+# Hitag S, 125 kHz, UID only
+chip: hitag-s

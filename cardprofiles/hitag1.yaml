@@ -1,0 +1,2 @@
+# Hitag 1, 125 kHz, UID only
+chip: hitag1

@@ -1,0 +1,2 @@
+# Hitag 2, 125 kHz, UID only
+chip: hitag2

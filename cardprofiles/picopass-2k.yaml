@@ -1,0 +1,2 @@
+# picopass 2K, with an e-purse
+chip: picopass-2k

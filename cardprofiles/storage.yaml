@@ -1,0 +1,2 @@
+# Plain memory under any PC/SC card name
+chip: storage

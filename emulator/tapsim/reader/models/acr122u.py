@@ -1,0 +1,109 @@
+"""The ACS ACR122U: a PN532 behind a small PC/SC front end."""
+
+from tapsim.cards.air.port import Port
+from tapsim.cards.card import Nak
+from tapsim.cards.classic.port import ClassicPort
+from tapsim.cards.type2.chips import PAGE_SIZE, Type2Chip
+from tapsim.cards.type2.port import Type2Port
+from tapsim.codec.apdu import Command
+from tapsim.codec.atr import storage_atr
+from tapsim.codec.status import SW, Refusal
+from tapsim.reader import part3
+from tapsim.reader.atr import CARD_NAMES, ISO_14443_A_PART_3, constructed_atr
+from tapsim.reader.device import Device
+from tapsim.reader.field import Field
+from tapsim.reader.model import Instruction, Model
+from tapsim.reader.models import acs, generic
+from tapsim.reader.pn532.chip import describe
+from tapsim.reader.pn532.errors import BadSyntax
+from tapsim.reader.storage.base import Storage
+from tapsim.reader.storage.selection import storage_for
+from tapsim.reader.storage.type2 import Type2Storage
+
+_FIRMWARE = b"ACR122U214"
+_LONGEST_TRANSFER = 16
+_NAMES_BY_SAK = {0x08: 0x0001, 0x18: 0x0002, 0x09: 0x0026}
+_UNKNOWN_CARD = 0xFF00
+
+
+def _atr(port: Port) -> bytes:
+    """The reader goes by the SAK, so every Type 2 chip is an Ultralight."""
+    if isinstance(port, ClassicPort):
+        sak = port.identity.sak
+        return storage_atr(ISO_14443_A_PART_3, _NAMES_BY_SAK.get(sak, _UNKNOWN_CARD | sak))
+    return constructed_atr(port, {} if isinstance(port, Type2Port) else CARD_NAMES)
+
+
+class _Type2Storage(Type2Storage):
+    """The reader does not know the tag's size, and leaves a tag that has refused as it is."""
+
+    def __init__(self, field: Field, port: Type2Port, chip: Type2Chip) -> None:
+        super().__init__(field, port, chip)
+        self.blocks = 256
+
+    def _refused(self, nak: Nak, status: bytes = SW.FAILED) -> Refusal:
+        return Refusal(status, nak.reason)
+
+
+def _storage(field: Field, port: Port) -> Storage:
+    if isinstance(port, Type2Port) and isinstance(port.card.chip, Type2Chip):
+        return _Type2Storage(field, port, port.card.chip)
+    return storage_for(field, port)
+
+
+def _check_tag_is_awake(device: Device) -> None:
+    port = device.field.target
+    if isinstance(port, Type2Port) and not port.is_ready:
+        raise Refusal(SW.FAILED, "the tag has dropped out; FF CA 00 00 00 selects it again")
+
+
+def _read_binary(device: Device, command: Command) -> bytes:
+    _check_tag_is_awake(device)
+    if (command.le or 0) > _LONGEST_TRANSFER:
+        raise Refusal(SW.WRONG_LENGTH, f"the reader reads {_LONGEST_TRANSFER} bytes at most")
+    return part3.read_binary(device, command)
+
+
+def _update_binary(device: Device, command: Command) -> bytes:
+    _check_tag_is_awake(device)
+    storage, size = device.storage(), len(command.data)
+    storage.check_block(command.p1p2)
+    if not isinstance(storage, _Type2Storage):
+        if size != storage.block_size:
+            raise Refusal(SW.WRONG_LENGTH, f"the reader writes one block of {storage.block_size}")
+        return part3.update_binary(device, command)
+    if size not in (PAGE_SIZE, _LONGEST_TRANSFER):
+        raise Refusal(SW.WRONG_LENGTH, f"the reader writes one page of {PAGE_SIZE} bytes")
+    try:
+        storage.write(command.p1p2, command.data[:PAGE_SIZE])
+    except Refusal as refusal:
+        device.reason = f"{refusal.reason}, but this reader overlooks a NAK to a write"
+    return SW.OK
+
+
+def _direct_transmit(device: Device, command: Command) -> bytes:
+    device.pn532.initiator.adopt_active_card()
+    try:
+        return device.pn532.execute(command.data) + SW.OK
+    except BadSyntax as error:
+        raise Refusal(SW.FAILED, str(error)) from None
+
+
+MODEL = Model(
+    name="acr122u",
+    reader_name="ACS ACR122U PICC Interface",
+    atr=_atr,
+    key_slots=2,
+    key_lengths=(6,),
+    has_non_volatile_keys=False,
+    settings=acs.SETTINGS,
+    parse=acs.parse,
+    status=acs.status,
+    storage=_storage,
+    exchange=acs.exchange,
+    instructions={
+        **acs.instructions(_FIRMWARE, Instruction(_direct_transmit, lambda c: describe(c.data))),
+        0xB0: generic.replaced(0xB0, _read_binary),
+        0xD6: generic.replaced(0xD6, _update_binary),
+    },
+)

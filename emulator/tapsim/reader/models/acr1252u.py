@@ -1,0 +1,119 @@
+"""The ACS ACR1252U, by the manual of its module form (ACM1252U-Y3, 1.03)."""
+
+from functools import partial
+
+from tapsim.cards.classic.chips import BLOCK_SIZE, trailer_of
+from tapsim.cards.type2.chips import PAGE_SIZE
+from tapsim.codec.apdu import Command
+from tapsim.codec.status import SW, Refusal
+from tapsim.reader import part3
+from tapsim.reader.atr import CARD_NAMES, constructed_atr
+from tapsim.reader.device import Device
+from tapsim.reader.model import Instruction, Model
+from tapsim.reader.models import acs, generic
+from tapsim.reader.storage.classic import ClassicStorage
+from tapsim.reader.storage.type2 import Type2Storage
+from tapsim.reader.transceiver import transceive_bytes
+
+_FIRMWARE = b"ACR1252U_V111.1"
+_CARD_NAMES = {chip: name for chip, name in CARD_NAMES.items() if "ev1" not in chip}
+_BOTH_LEDS = 0x03
+
+_SETTINGS = {
+    0x20: ("PICC operating parameter", b"\x1f"),
+    0x21: ("LED and buzzer behaviour", b"\x7f"),
+    0x23: ("Automatic PICC polling", b"\x8b"),
+}
+"""By escape function. They are kept and reported, and have no effect."""
+
+
+def _check_transfer(device: Device, first: int, size: int, most_pages: int) -> None:
+    storage = device.storage()
+    if isinstance(storage, Type2Storage) and (size % PAGE_SIZE or size > most_pages * PAGE_SIZE):
+        raise Refusal(SW.WRONG_LENGTH, f"the reader moves whole pages, {most_pages} at most")
+    if isinstance(storage, ClassicStorage):
+        blocks, rest = divmod(size, BLOCK_SIZE)
+        if rest or (blocks > 1 and first + blocks > trailer_of(first)):
+            reason = "the reader moves whole blocks of one sector, and a trailer only by itself"
+            raise Refusal(SW.WRONG_LENGTH, reason)
+
+
+def _read_binary(device: Device, command: Command) -> bytes:
+    _check_transfer(device, command.p1p2, command.le or 0, most_pages=4)
+    return part3.read_binary(device, command)
+
+
+def _update_binary(device: Device, command: Command) -> bytes:
+    _check_transfer(device, command.p1p2, len(command.data), most_pages=1)
+    return part3.update_binary(device, command)
+
+
+def _direct_transmit(device: Device, command: Command) -> bytes:
+    """The card's own frame, with no PN532 in between. Even an ACK counts as a failure."""
+    field = device.field
+    if not command.data:
+        raise Refusal(SW.WRONG_LENGTH, "there is no frame for the card")
+    port = field.selected()
+    if field.uses_blocks:
+        return field.exchange(command.data) + SW.OK
+    port.card.reason = None
+    reply = transceive_bytes(field, command.data)
+    if reply is None:
+        raise Refusal(SW.FAILED, port.card.reason or "the card sent no data")
+    return reply + SW.OK
+
+
+def _answer(data: bytes) -> bytes:
+    return bytes((0xE1, 0x00, 0x00, 0x00, len(data))) + data
+
+
+def _one_byte_at_most(command: Command) -> bytes:
+    if len(command.data) > 1:
+        raise Refusal(SW.WRONG_LENGTH, "this escape takes one byte to set, or none to read")
+    return command.data
+
+
+def _setting(device: Device, command: Command) -> bytes:
+    device.settings[command.p2] = _one_byte_at_most(command) or device.settings[command.p2]
+    return _answer(device.settings[command.p2])
+
+
+def _buzzer(device: Device, command: Command) -> bytes:
+    """The byte is a duration in units of 10 ms."""
+    acs.sound_buzzer(device, 10 * int.from_bytes(_one_byte_at_most(command)))
+    return _answer(b"\x00")
+
+
+def _leds(device: Device, command: Command) -> bytes:
+    if states := _one_byte_at_most(command):
+        acs.set_leds(device, states[0], _BOTH_LEDS)
+    return _answer(device.settings[acs.LEDS])
+
+
+_ESCAPES = {
+    0x18: Instruction(lambda *_: _answer(_FIRMWARE), lambda _: "Get firmware version"),
+    0x28: Instruction(_buzzer, lambda _: "Buzzer control"),
+    0x29: Instruction(_leds, lambda _: "LED control"),
+    **dict.fromkeys(_SETTINGS, Instruction(_setting, lambda c: _SETTINGS[c.p2][0])),
+}
+
+MODEL = Model(
+    name="acr1252u",
+    reader_name="ACS ACR1252 Dual Reader [ACR1252 Dual Reader PICC]",
+    atr=partial(constructed_atr, card_names=_CARD_NAMES),
+    key_slots=2,
+    key_lengths=(6,),
+    has_non_volatile_keys=False,
+    preset_keys=dict.fromkeys(range(2), b"\xff" * 6),
+    settings=acs.SETTINGS | {function: value for function, (_, value) in _SETTINGS.items()},
+    parse=acs.parse,
+    status=acs.status,
+    exchange=acs.exchange,
+    instructions={
+        **acs.instructions(_FIRMWARE, Instruction(_direct_transmit, lambda _: "Direct transmit")),
+        **generic.instructions(0xC2),
+        0xB0: generic.replaced(0xB0, _read_binary),
+        0xD6: generic.replaced(0xD6, _update_binary),
+    },
+    escapes={bytes((0xE0, 0x00, 0x00, function)): each for function, each in _ESCAPES.items()},
+)

@@ -1,0 +1,51 @@
+"""The Elatec TWN4, by its PC/SC manual (DocRev2)."""
+
+from dataclasses import replace
+
+from tapsim.cards.air.port import ProcessorPort
+from tapsim.cards.identity import Opaque
+from tapsim.cards.legic import LegicCard
+from tapsim.codec.apdu import Command
+from tapsim.codec.status import SW, Refusal
+from tapsim.reader import part3
+from tapsim.reader.device import Device
+from tapsim.reader.models import generic
+from tapsim.reader.transparent.commands import envelope
+
+
+def _load_keys(device: Device, command: Command) -> bytes:
+    """Clause 6.3: with a storage card that has no keys, not even this command runs."""
+    port = device.field.target
+    if port is not None and not isinstance(port, ProcessorPort):
+        device.model.storage(device.field, port).check_takes_keys()
+    return part3.load_keys(device, command)
+
+
+def _update_binary(device: Device, command: Command) -> bytes:
+    """On LEGIC, clause 7.2.5 gives class FF in its table and class 00 in its example."""
+    if isinstance(device.field.selected().card, LegicCard):
+        return device.field.exchange(bytes(replace(command, cla=0x00)))
+    return part3.update_binary(device, command)
+
+
+def _envelope(device: Device, command: Command) -> bytes:
+    """Clause 3.1.1: a card in the contact slot closes the RFID interface."""
+    identity = device.field.target.identity if device.field.target else None
+    if isinstance(identity, Opaque) and identity.contact:
+        raise Refusal(SW.NOT_SUPPORTED, "a contact card is inserted, so the field is closed")
+    return envelope(device, command)
+
+
+MODEL = replace(
+    generic.MODEL,
+    name="twn4",
+    reader_name="Elatec TWN4 SmartCard NFC",
+    key_slots=16,
+    has_non_volatile_keys=False,
+    instructions={
+        **generic.instructions(0x70, 0x86, 0xB0, 0xCA),
+        0x82: generic.replaced(0x82, _load_keys),
+        0xC2: generic.replaced(0xC2, _envelope),
+        0xD6: generic.replaced(0xD6, _update_binary),
+    },
+)

@@ -1,0 +1,178 @@
+"""The commands that work on targets: listing them, and exchanging data with one."""
+
+from tapsim.codec.status import Refusal
+from tapsim.reader.field import Field
+from tapsim.reader.pn532 import activation, mifare
+from tapsim.reader.pn532.activation import Target
+from tapsim.reader.pn532.errors import BadSyntax, Status
+from tapsim.reader.pn532.registers import Registers
+from tapsim.reader.transceiver import transceive
+
+_MOST_TARGETS = 2
+_MOST_DATA = 262
+_LONGEST_APDU = 4 + 3 + 65535 + 2
+_TYPE_A, _TYPE_B, _LAST_TYPE = 0x00, 0x03, 0x04
+_POLL_MIFARE, _POLL_A_BLOCKS = 0x10, 0x20
+_MORE_INFORMATION = 0x40
+
+
+class Initiator:
+    """Each command takes its parameters, and returns its response. Raises Refusal."""
+
+    def __init__(self, field: Field, registers: Registers) -> None:
+        self._field = field
+        self._registers = registers
+        self.sends_rats = True
+        self.targets: dict[int, Target] = {}
+        """By their numbers, 1 and 2."""
+        self._current: Target | None = None
+        self._unsent = self._unread = b""
+        """Of an APDU and its response, while they pass in parts."""
+
+    def adopt_active_card(self) -> None:
+        """A reader's firmware has listed the card in use, so that one is target 1."""
+        port = self._field.target
+        if port and port.is_selected and not (self._current and self._current.port is port):
+            self.targets = {1: Target(port, self._field.uses_blocks)}
+            self._make_current(self.targets[1])
+
+    def list_passive_targets(self, parameters: bytes) -> bytes:
+        most, kind, wanted = parameters[0], parameters[1], parameters[2:]
+        if not 1 <= most <= _MOST_TARGETS or kind > _LAST_TYPE:
+            raise BadSyntax("InListPassiveTarget takes 1 or 2 targets, of type 00 to 04")
+        self._forget_targets()
+        for number in range(1, 2 if wanted and kind == _TYPE_A else most + 1):
+            self._let_go()
+            if (target := self._find(kind, wanted, self.sends_rats)) is None:
+                break
+            self.targets[number] = target
+            self._make_current(target)
+        records = (bytes((number,)) + target.record for number, target in self.targets.items())
+        return bytes((len(self.targets),)) + b"".join(records)
+
+    def auto_poll(self, parameters: bytes) -> bytes:
+        """The first card that is of one of the types, taken in their order."""
+        self._forget_targets()
+        for kind in parameters[2:]:
+            target = self._find(kind & 0x0F, b"", sends_rats=kind != _POLL_MIFARE)
+            if target is None or (kind == _POLL_A_BLOCKS and not target.uses_blocks):
+                continue
+            if kind == _TYPE_A:
+                kind = _POLL_A_BLOCKS if target.uses_blocks else _POLL_MIFARE
+            self.targets[1] = target
+            self._make_current(target)
+            return bytes((1, kind, 1 + len(target.record), 1)) + target.record
+        return b"\x00"
+
+    def data_exchange(self, parameters: bytes) -> bytes:
+        target = self._reach(parameters[0] & ~_MORE_INFORMATION)
+        if not target.uses_blocks:
+            return Status.OK + _within_buffer(mifare.run(self._field, target.port, parameters[1:]))
+        self._unsent = (self._unsent + parameters[1:])[: _LONGEST_APDU + 1]
+        if parameters[0] & _MORE_INFORMATION:
+            return Status.OK
+        apdu, self._unsent = self._unsent, b""
+        if apdu or not self._unread:
+            self._unread = b""
+            self._unread = self._exchange_blocks(target, apdu)
+        part, self._unread = self._unread[:_MOST_DATA], self._unread[_MOST_DATA:]
+        return (Status.MORE_INFORMATION if self._unread else Status.OK) + part
+
+    def communicate_thru(self, data: bytes) -> bytes:
+        """One frame, as the registers shape it. With no data the chip only listens."""
+        field, registers = self._field, self._registers
+        if field.technology is not registers.technology:
+            field.use(registers.technology)
+        framing = registers.framing
+        reception = transceive(field, registers.outgoing(data), framing) if data else None
+        if reception is None:
+            raise Refusal(Status.TIMEOUT, mifare.cards_reason(field, "no card answered"))
+        received = registers.incoming(reception)
+        if framing.strips_crc and reception.data.length < 8:
+            reason = mifare.cards_reason(field, "the card sent an ACK, which has no CRC")
+            raise Refusal(Status.CRC_ERROR, reason)
+        mifare.check_intact(reception)
+        return Status.OK + _within_buffer(received)
+
+    def select(self, parameters: bytes) -> bytes:
+        self._reach(parameters[0])
+        return Status.OK
+
+    def deselect(self, parameters: bytes) -> bytes:
+        """Target 0 stands for all."""
+        if not parameters[0] or self._listed(parameters[0]) is self._current:
+            self._let_go()
+        return Status.OK
+
+    def release(self, parameters: bytes) -> bytes:
+        self.deselect(parameters)
+        self.targets = {n: each for n, each in self.targets.items() if parameters[0] not in (0, n)}
+        return Status.OK
+
+    def change_bit_rate(self, parameters: bytes) -> bytes:
+        """The clock is simulated, so only the card's consent matters."""
+        target = self._reach(parameters[0])
+        if not target.uses_blocks:
+            raise Refusal(Status.NOT_ACCEPTABLE, "only an ISO 14443-4 card has other bit rates")
+        return Status.OK
+
+    def check_presence(self) -> bytes:
+        if self._current is None:
+            raise Refusal(Status.NOT_ACCEPTABLE, "no target is selected")
+        self._check_listening(self._current)
+        return Status.OK
+
+    def _find(self, kind: int, wanted: bytes, sends_rats: bool) -> Target | None:
+        """tapsim has no FeliCa or Jewel card."""
+        if kind == _TYPE_A:
+            return activation.find_type_a(self._field, wanted, sends_rats=sends_rats)
+        if kind == _TYPE_B:
+            return activation.find_type_b(self._field, afi=wanted[0] if wanted else 0)
+        return None
+
+    def _listed(self, number: int) -> Target:
+        if number not in self.targets:
+            raise Refusal(Status.NOT_ACCEPTABLE, f"target {number} has not been listed")
+        return self.targets[number]
+
+    def _reach(self, number: int) -> Target:
+        """A target that the chip deselected is selected again. One that dropped out is not."""
+        target = self._listed(number)
+        if target is not self._current:
+            self._let_go()
+            if target.port in self._field.ports and activation.select_again(self._field, target):
+                self._make_current(target)
+        if target is not self._current or target.port not in self._field.ports:
+            raise Refusal(Status.TIMEOUT, f"target {number} has left the field, or lost power")
+        self._field.technology = target.port.technology
+        return target
+
+    def _exchange_blocks(self, target: Target, apdu: bytes) -> bytes:
+        self._check_listening(target)
+        return self._field.exchange(apdu) if apdu else b""
+
+    def _check_listening(self, target: Target) -> None:
+        field = self._field
+        if field.is_jammed or target.port is not field.target or not target.port.is_ready:
+            raise Refusal(Status.TIMEOUT, "the card did not answer")
+
+    def _let_go(self) -> None:
+        if self._current is not None:
+            activation.deselect(self._field, self._current)
+        self._make_current(None)
+
+    def _forget_targets(self) -> None:
+        self.targets = {}
+        self._make_current(None)
+
+    def _make_current(self, target: Target | None) -> None:
+        self._current = target
+        self._unsent = self._unread = b""
+        if target is not None:
+            self._registers.prepare_for(target.port.technology)
+
+
+def _within_buffer(data: bytes) -> bytes:
+    if len(data) > _MOST_DATA:
+        raise Refusal(Status.BUFFER_TOO_SMALL, f"the chip holds {_MOST_DATA} bytes of a reply")
+    return data

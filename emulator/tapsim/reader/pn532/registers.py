@@ -1,0 +1,77 @@
+"""The registers of the contactless interface unit, as far as they shape a raw frame."""
+
+from collections import defaultdict
+
+from tapsim.cards.air.port import Technology
+from tapsim.codec.bits import Bits
+from tapsim.reader.field import Field
+from tapsim.reader.transceiver import Framing, Reception
+
+_TX_MODE, _RX_MODE, _MANUAL_RCV = 0x6302, 0x6303, 0x630D
+_STATUS_2, _CONTROL, _BIT_FRAMING, _COLL = 0x6338, 0x633C, 0x633D, 0x633E
+
+_CRC_ENABLE = 0x80
+_FRAMING = 0x03
+_PARITY_DISABLE = 0x10
+_CRYPTO1_ON = 0x08
+_LAST_BITS = 0x07
+_RX_ALIGN = 0x70
+_NO_COLLISION_POSITION = 0x20
+
+_FRAMINGS = {Technology.TYPE_A: 0x00, Technology.TYPE_B: 0x03}
+_TECHNOLOGIES = {framing: technology for technology, framing in _FRAMINGS.items()}
+
+
+class Registers:
+    """Any other address keeps what is written to it, and has no effect."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._values: defaultdict[int, int] = defaultdict(int)
+
+    def read(self, address: int) -> int:
+        if address == _STATUS_2:
+            return self._values[address] | _CRYPTO1_ON * (self._field.cipher is not None)
+        return self._values[address]
+
+    def write(self, address: int, value: int) -> None:
+        if address == _STATUS_2:  # only an authentication can start the cipher
+            if not value & _CRYPTO1_ON:
+                self._field.cipher = None
+            value &= ~_CRYPTO1_ON
+        self._values[address] = value
+
+    def prepare_for(self, technology: Technology) -> None:
+        """What the firmware leaves behind when it has activated a card."""
+        framing = _FRAMINGS.get(technology, 0)
+        self._values[_TX_MODE] = self._values[_RX_MODE] = _CRC_ENABLE | framing
+        self._values[_MANUAL_RCV] &= ~_PARITY_DISABLE
+        self._values[_BIT_FRAMING] = 0
+
+    @property
+    def technology(self) -> Technology:
+        return _TECHNOLOGIES.get(self._values[_TX_MODE] & _FRAMING, Technology.OTHER)
+
+    @property
+    def framing(self) -> Framing:
+        has_parity = not self._values[_MANUAL_RCV] & _PARITY_DISABLE
+        return Framing(
+            adds_crc=bool(self._values[_TX_MODE] & _CRC_ENABLE),
+            strips_crc=bool(self._values[_RX_MODE] & _CRC_ENABLE),
+            adds_parity=has_parity,
+            strips_parity=has_parity,
+        )
+
+    def outgoing(self, data: bytes) -> Bits:
+        return Bits.of(data, self._values[_BIT_FRAMING] & _LAST_BITS)
+
+    def incoming(self, reception: Reception) -> bytes:
+        """The bytes in the FIFO. Notes how many bits of the last one count, and a collision."""
+        align = (self._values[_BIT_FRAMING] & _RX_ALIGN) >> 4
+        data = Bits(reception.data.value << align, reception.data.length + align)
+        self._values[_CONTROL] = self._values[_CONTROL] & ~_LAST_BITS | data.length % 8
+        position = None if reception.collision is None else reception.collision + align + 1
+        self._values[_COLL] = (
+            position % 32 if position and position <= 32 else _NO_COLLISION_POSITION
+        )
+        return data.packed()
