@@ -115,6 +115,8 @@ def _follow_clients_block(field: Field, reception: Reception, framing: Framing) 
 
 
 def _why_silent(field: Field) -> str:
+    if field.is_jammed:
+        return "the frame was dropped on its way to the card"
     if not field.is_on:
         return "the field is off"
     cards = [port.card for port in field.ports if port.technology is field.technology]
