@@ -70,7 +70,7 @@ class Bench:
             return card
         others = (other for other in self.readers if other is not reader)
         in_use = [other.last_card for other in others if other.last_card is not None]
-        return self._state.resume(Path(source).stem.lower(), card, in_use)
+        return self._state.resume(source, card, in_use)
 
     def _trace(self, index: int, event: Event) -> None:
         if self._writer is not None:

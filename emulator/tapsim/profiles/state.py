@@ -14,6 +14,7 @@ from tapsim.cards.card import Card
 from tapsim.cards.memory.eeprom import Address, Changes, WriteFailed
 from tapsim.errors import ProfileError
 from tapsim.profiles.families import CHIP_NAMES, build_card
+from tapsim.profiles.loading import locate
 from tapsim.profiles.text import read_file
 
 FORMAT_VERSION = 1
@@ -27,16 +28,23 @@ class StateFolder:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._cards: dict[str, Card] = {}
+        self._profiles: dict[str, Path] = {}
         self._locks: list[int] = []
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise ProfileError(f"{path}: cannot keep state here: {error.strerror}") from None
 
-    def resume(self, profile_name: str, fresh: Card, in_use: Collection[Card] = ()) -> Card:
+    def resume(self, source: str, fresh: Card, in_use: Collection[Card] = ()) -> Card:
         """The card as it was left, or `fresh` the first time. A twin in use gets its own file."""
-        stem = re.sub(r"[^\w.-]", "_", profile_name)[:80]
+        stem = re.sub(r"[^\w.-]", "_", Path(source).stem.lower())[:80]
         name = first_name = f"{stem}-{fresh.uid.hex().upper()}"
+        profile = locate(source).resolve()
+        if (rival := self._profiles.setdefault(name, profile)) != profile:
+            raise ProfileError(
+                f"{source}: another profile, {rival}, has this name and UID, "
+                "so the two would share their state; rename one, or give it a `uid`"
+            )
         twin = 1
         while self._cards.get(name) in in_use:
             twin += 1

@@ -37,7 +37,7 @@ def sweep(
         if only not in points:
             raise ValueError(f"the transaction has no tear point {only!r}")
         points = {only: points[only]}
-    failures: dict[str, tuple[Exception, list[Event]]] = {}
+    failures: dict[str, tuple[BaseException, list[Event]]] = {}
     for name, point in points.items():
         events: list[Event] = []
         torn = _torn_copy(card, transaction, Reader(model, trace=events.append), point)
@@ -46,7 +46,9 @@ def sweep(
         try:
             if check(reader) is False:
                 raise AssertionError("the check returned False")
-        except Exception as error:
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # pytest.fail raises no Exception
             failures[name] = error, events
     if failures:
         first, (error_of_first, events) = next(iter(failures.items()))

@@ -8,13 +8,15 @@ from tapsim.cards.memory.eeprom import Changes
 from tapsim.codec.hex import spaced
 from tapsim.reader.device import Device
 
+ExchangeKind = Literal["command", "control", "serial"]
+
 _MOST_DETAILS = 64
 _MOST_BYTES_SHOWN = 32
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    kind: Literal["command", "control", "insert", "remove", "reset", "signal"]
+    kind: ExchangeKind | Literal["insert", "remove", "reset", "signal"]
     text: str
     """What happened, in words."""
     command: bytes | None = None
@@ -52,9 +54,7 @@ class Recording:
         for card in self._cards:
             card.reason, card.memory.observer = None, self._note_write
 
-    def finish(
-        self, kind: Literal["command", "control"], response: bytes | None, reason: str | None
-    ) -> Event:
+    def finish(self, kind: ExchangeKind, response: bytes | None, reason: str | None) -> Event:
         field = self._device.field
         field.observer = None
         for card in self._cards:
