@@ -1,7 +1,7 @@
 """A card's random numbers: scripted first, then from a seed or from the system."""
 
-import os
 from dataclasses import dataclass
+from os import urandom
 
 
 @dataclass(slots=True)
@@ -17,7 +17,7 @@ class Randomness:
         if not missing:
             return scripted
         if self.seed is None:
-            return scripted + os.urandom(missing)
+            return scripted + urandom(missing)
         from hashlib import shake_128  # slow to import, and only a seeded run needs it
 
         self.draws += 1
