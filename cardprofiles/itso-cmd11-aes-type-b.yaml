@@ -1,0 +1,13 @@
+# ITSO CMD11: a small type B PIM that uses AES
+chip: iso7816
+type: B
+itso:
+  cmd: 11
+  geometry: small
+  cipher: aes
+  card_number: 633597 0001 0010211
+  expiry: 2040-12-31
+  products:
+    - {type: purse, balance: 2500, maximum: 10000}
+    - {type: id, forename: Sample, surname: Holder, born: 1990-01-01, concession: adult}
+    - {type: period, issued: 2025-01-01, days: 0xFF, adults: 1, paid: 9900, payment: bank-card}

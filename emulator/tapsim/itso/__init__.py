@@ -1,0 +1,1 @@
+"""ITSO customer media (TS 1000-10)."""

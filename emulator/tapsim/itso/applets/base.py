@@ -1,0 +1,69 @@
+"""What the CMD2 and CMD11 applets share: the AID, the FCI's frame, passwords and dispatch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from tapsim.cards.iso7816.contactless import ContactlessCard
+from tapsim.codec.apdu import Command
+from tapsim.codec.status import SW, Refusal
+from tapsim.codec.tlv import tlv
+from tapsim.itso.isam import BUILT_IN, isam_named
+
+AID = bytes.fromhex("A000000216") + b"ITSO-1"
+SELECT, BY_NAME = 0xA4, 0x04
+PASSWORD_SIZE = CHALLENGE_SIZE = MAC_SIZE = 8
+
+Commands = Mapping[tuple[int, int], tuple[str, Callable[[Any, Command], bytes]]]
+"""By CLA and INS: the command's name, and the method that returns its response."""
+
+
+def fci(objects: Mapping[int, bytes]) -> bytes:
+    """The template of clauses 3.8.3.4, 12.4.6 and 13.8.1, around the proprietary `objects`."""
+    proprietary = b"".join(tlv(tag, value) for tag, value in objects.items())
+    return tlv(0x6F, tlv(0x84, AID) + (tlv(0xA5, proprietary) if objects else b""))
+
+
+class Applet(ContactlessCard):
+    """Further cells: `isam` (its name), `passwords`, and an empty one for each setting that is on.
+
+    A card that was never issued has none of them, and no application.
+    """
+
+    COMMANDS: ClassVar[Commands]
+    SETTINGS: ClassVar[tuple[str, ...]]
+
+    def power_up(self) -> None:
+        self._isam = isam_named(self.memory.cells.get("isam", BUILT_IN.encode()).decode())
+        super().power_up()
+
+    @property
+    def is_issued(self) -> bool:
+        return "passwords" in self.memory.cells
+
+    def has(self, setting: str) -> bool:
+        return setting in self.memory.cells
+
+    def describe(self, command: bytes) -> str:
+        known = len(command) >= 4 and self.COMMANDS.get((command[0], command[1]))
+        return known[0] if known else super().describe(command)
+
+    def respond(self, command: Command) -> bytes:
+        if known := self.COMMANDS.get((command.cla, command.ins)):
+            return known[1](self, command)
+        if all(command.cla != cla for cla, _ in self.COMMANDS):
+            raise Refusal(SW.UNKNOWN_CLASS, f"the card has no class {command.cla:02X}")
+        reason = f"the card has no instruction {command.ins:02X} in class {command.cla:02X}"
+        raise Refusal(SW.UNKNOWN_INSTRUCTION, reason)
+
+    def _password(self, index: int) -> bytes:
+        return self.memory["passwords"][index * PASSWORD_SIZE :][:PASSWORD_SIZE]
+
+
+def expect_parameters(command: Command, p1: int, p2: int) -> None:
+    if (command.p1, command.p2) != (p1, p2):
+        raise Refusal(SW.INCORRECT_P1_P2, f"the command takes P1-P2 {p1:02X}{p2:02X}")
+
+
+def expect_data(command: Command, size: int) -> None:
+    if len(command.data) != size:
+        raise Refusal(SW.WRONG_LENGTH, f"the command takes {size} bytes, not {len(command.data)}")

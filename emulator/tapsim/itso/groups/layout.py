@@ -1,0 +1,72 @@
+"""Bit-packed records as rows of fields: big-endian, most significant bit first."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from bitstring import BitArray, Bits
+
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.kinds import NUMBER, Kind
+
+Values = dict[str, Any]
+
+
+class Field(NamedTuple):
+    name: str
+    at: int
+    width: int
+    kind: Kind = NUMBER
+
+
+class Layout:
+    """A record of `size` bytes. The bits that no field names are zero, or are left as they are."""
+
+    def __init__(self, size: int, *fields: Field) -> None:
+        self.size = size
+        self.fields = {field.name: field for field in fields}
+
+    def pack(self, values: Mapping[str, Any]) -> bytes:
+        return self.update(bytes(self.size), values)
+
+    def update(self, data: bytes, values: Mapping[str, Any]) -> bytes:
+        """`data` with those of `values` that are fields of this record."""
+        bits = BitArray(data)
+        for name, at, width, kind in self.fields.values():
+            if name in values:
+                try:
+                    bits[at : at + width] = Bits(
+                        uint=kind.encode(values[name], width), length=width
+                    )
+                except ValueError as error:
+                    raise ItsoError(f"{name}: {error}") from None
+        return bits.tobytes()
+
+    def unpack(self, data: bytes) -> Values:
+        """From the start of `data`."""
+        if len(data) < self.size:
+            raise ItsoError(f"a record of {self.size} bytes is cut off after {len(data)}")
+        bits = Bits(data[: self.size])
+        return {
+            name: kind.decode(bits[at : at + width].uint, width)
+            for name, at, width, kind in self.fields.values()
+        }
+
+    def split(self, data: bytes) -> tuple[Values, bytes]:
+        """The values, and the bytes after the record."""
+        return self.unpack(data), data[self.size :]
+
+
+def moved(fields: tuple[Field, ...], by: int) -> tuple[Field, ...]:
+    return tuple(field._replace(at=field.at + by) for field in fields)
+
+
+BLOCK = 4
+HEADER = Layout(2, Field("blocks", 0, 6), Field("bitmap", 6, 6), Field("revision", 12, 4))
+"""How every data group starts."""
+
+
+def with_header(dataset: bytes, bitmap: int, revision: int) -> bytes:
+    """Pad a dataset to whole blocks, and fill in its first two bytes."""
+    dataset += bytes(-len(dataset) % BLOCK)
+    header = {"blocks": len(dataset) // BLOCK, "bitmap": bitmap, "revision": revision}
+    return HEADER.update(dataset, header)

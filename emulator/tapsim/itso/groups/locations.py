@@ -1,0 +1,107 @@
+"""Locations, and the other elements whose length varies. Their values are text."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.kinds import Kind
+from tapsim.itso.groups.layout import Field, Values
+
+_NLC, _STOP, _ZONE, _ATCO, _NONE = 203, 206, 207, 211, 255
+_FORMS = "nlc 1072, stop 12345678, zone 3, atco 0100BRP90310, or a type and hex as in 204 07"
+
+
+def location_bytes(text: str) -> tuple[int, bytes]:
+    """The location's type and body. Raises ValueError."""
+    match text.split(maxsplit=1):
+        case []:
+            return _NONE, b""
+        case [form, code] if re.fullmatch(r"(?ai)nlc \w{4}|atco \w{1,12}", f"{form} {code}"):
+            return _NLC if form.lower() == "nlc" else _ATCO, code.encode()
+        case [form, code] if re.fullmatch(r"(?ai)stop \d{8}", f"{form} {code}"):
+            return _STOP, bytes.fromhex(code)
+        case [form, code] if re.fullmatch(r"(?ai)zone \d{1,9}", f"{form} {code}"):
+            return _ZONE, int(code).to_bytes(4)
+        case [form, code] if re.fullmatch(r"(?ai)(1?\d?\d|2[0-4]\d|25[0-4])", form):
+            if re.fullmatch(r"(?ai)([\da-f]{2} ?){1,32}", code):
+                return int(form), bytes.fromhex(code)
+    raise ValueError(f"{text[:40]!r} is not a location; write {_FORMS}")
+
+
+def location_text(form: int, body: bytes) -> str:
+    if form in (_NLC, _ATCO):
+        return f"{'nlc' if form == _NLC else 'atco'} {body.rstrip(bytes(1)).decode('latin-1')}"
+    if form == _STOP:
+        return f"stop {body[:4].hex().upper()}"
+    if form == _ZONE:
+        return f"zone {int.from_bytes(body[:4])}"
+    return "" if form == _NONE else f"{form} {body.hex(' ').upper()}"
+
+
+class Text(Kind):
+    """A length byte and ASCII."""
+
+    def to_bytes(self, text: str) -> bytes:
+        if not text.isascii() or len(text) > 0xFF:
+            raise ValueError("a card holds text as up to 255 ASCII characters")
+        return bytes((len(text),)) + text.encode()
+
+    def split(self, data: bytes) -> tuple[str, bytes]:
+        body, rest = _counted(data)
+        return body.decode("latin-1"), rest
+
+
+class Location(Text):
+    """LOC1: a type byte, a length byte and the body."""
+
+    def to_bytes(self, text: str) -> bytes:
+        form, body = location_bytes(text)
+        return bytes((form, len(body))) + body
+
+    def split(self, data: bytes) -> tuple[str, bytes]:
+        body, rest = _counted(data[1:])
+        return location_text(data[0], body), rest
+
+
+class ShortLocation(Kind):
+    """LOC2: a type byte, and a body that is padded to 6 bytes."""
+
+    def encode(self, value: str, width: int) -> int:
+        form, body = location_bytes(value)
+        if len(body) >= width // 8:
+            raise ValueError(f"{value!r} is too long for a log record")
+        return int.from_bytes((bytes((form,)) + body).ljust(width // 8, b"\x00"))
+
+    def decode(self, bits: int, width: int) -> str:
+        data = bits.to_bytes(width // 8)
+        return location_text(data[0], data[1:])
+
+
+def _counted(data: bytes) -> tuple[bytes, bytes]:
+    if not data or len(data) <= data[0]:
+        raise ItsoError("a name or location runs past the end of its dataset")
+    return data[1 : 1 + data[0]], data[1 + data[0] :]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An element of one such value. It stands where a Layout can."""
+
+    name: str
+    kind: Text
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        return {self.name: Field(self.name, 0, 0, self.kind)}
+
+    def pack(self, values: Mapping[str, Any]) -> bytes:
+        try:
+            return self.kind.to_bytes(values.get(self.name, ""))
+        except ValueError as error:
+            raise ItsoError(f"{self.name}: {error}") from None
+
+    def split(self, data: bytes) -> tuple[Values, bytes]:
+        text, rest = self.kind.split(data)
+        return {self.name: text}, rest

@@ -1,0 +1,87 @@
+"""The value record data group: a few records of 15 bytes, of which the latest counts."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.kinds import EVENT, RAW, TIMESTAMP
+from tapsim.itso.groups.layout import HEADER, Field, Layout, with_header
+
+TS_MODULUS = 1 << 12
+TAIL_SIZE = 5
+RECORD = Layout(
+    15,
+    Field("event", 0, 4, EVENT),
+    Field("sequence", 4, 12),  # TS#
+    Field("time", 16, 24, TIMESTAMP),
+    Field("isam", 40, 32),
+    Field("tail", 80, 8 * TAIL_SIZE, RAW),  # the product type's own fields
+)
+
+_RECORD_BITS = 0b111110
+_REVISION_OFFSET = 8
+
+
+def value_record(event: str, sequence: int, time: datetime, isam_id: int, tail: bytes) -> bytes:
+    values = {"event": event, "sequence": sequence % TS_MODULUS, "time": time}
+    return RECORD.pack(values | {"isam": isam_id, "tail": tail})
+
+
+def sequence_of(record: bytes) -> int:
+    return int.from_bytes(record[:2]) % TS_MODULUS
+
+
+def is_later(sequence: int, other: int, modulus: int) -> bool:
+    """With roll-over: up to half the range ahead."""
+    return 0 < (sequence - other) % modulus < modulus // 2
+
+
+@dataclass(frozen=True)
+class ValueDataset:
+    """The first record is the most significant one. One that was never written is all zeros."""
+
+    data: bytes
+
+    @classmethod
+    def new(cls, first: bytes, count: int, ipe_revision: int) -> "ValueDataset":
+        body = (bytes(HEADER.size) + first).ljust(HEADER.size + count * RECORD.size, b"\x00")
+        bitmap = _RECORD_BITS >> 6 - count << 6 - count
+        return cls(with_header(body, bitmap, (ipe_revision + _REVISION_OFFSET) % 16))
+
+    @property
+    def records(self) -> list[bytes]:
+        count = (HEADER.unpack(self.data)["bitmap"] & _RECORD_BITS).bit_count()
+        end = HEADER.size + count * RECORD.size
+        if not count or end > len(self.data):
+            raise ItsoError(f"a value group of {len(self.data)} bytes cannot hold {count} records")
+        return [self.data[at : at + RECORD.size] for at in range(HEADER.size, end, RECORD.size)]
+
+    @property
+    def latest(self) -> bytes:
+        """A.3.2.2: the highest TS#, and of equals the most significant."""
+        latest, *others = self.records
+        for record in filter(any, others):
+            if not any(latest) or is_later(sequence_of(record), sequence_of(latest), TS_MODULUS):
+                latest = record
+        return latest
+
+    def with_record(self, new: bytes) -> "ValueDataset":
+        """A.3.2.5, step 6: over an orphan with its TS#, or else the least significant oldest."""
+        records = self.records
+
+        def claim(index: int) -> tuple[int, int]:
+            age = (sequence_of(new) - sequence_of(records[index])) % TS_MODULUS
+            if not any(records[index]):
+                return TS_MODULUS, index
+            return age or TS_MODULUS + 1, index
+
+        records[max(range(len(records)), key=claim)] = new
+        return self._with_records(records)
+
+    def filled_with(self, new: bytes) -> "ValueDataset":
+        """A.3.2.5, steps 7 and 12."""
+        return self._with_records([new] * len(self.records))
+
+    def _with_records(self, records: list[bytes]) -> "ValueDataset":
+        start = self.data[: HEADER.size] + b"".join(records)
+        return replace(self, data=start + self.data[len(start) :])

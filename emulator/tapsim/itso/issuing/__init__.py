@@ -1,0 +1,1 @@
+"""Laying a shell and its products onto a chip."""

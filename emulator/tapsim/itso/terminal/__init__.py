@@ -1,0 +1,1 @@
+"""The reference terminal, or POST. It knows a card only by the answers to APDUs."""

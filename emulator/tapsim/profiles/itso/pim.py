@@ -1,0 +1,52 @@
+"""The profile keys of the chip `itso-pim`: a CMD11 card as it is saved."""
+
+from tapsim.cards.card import Chip
+from tapsim.itso.applets.pim import CHIP, LARGEST_GROUP, LOG_RECORD_SIZE, LOG_RECORDS, PimApplet
+from tapsim.itso.groups.sealing import TRAILER_SIZE
+from tapsim.profiles.activation import set_uid as set_uid
+from tapsim.profiles.document import Fields
+from tapsim.profiles.families import Plain
+from tapsim.profiles.itso import applet
+from tapsim.profiles.itso.applet import fresh as fresh
+from tapsim.profiles.itso.applet import uid_lengths as uid_lengths
+
+CHIPS = {CHIP.name: CHIP}
+
+_MOST_ENTRIES = 16
+_REQUIRED = {
+    "shell": (24, 32),
+    "directory": (38, 60, 82, 106),  # of the four sizes in table 114
+    "log": (LOG_RECORDS * LOG_RECORD_SIZE,),
+    "last_ccs": (8,),
+    "key": (16,),
+}
+_RANDOM_MID = {"pseudo_shell": (24,), "pseudo_mid": (8,), "pseudo_key": (16,)}
+_GROUPS = {"ipes": "ipe", "value_groups": "values"}
+
+
+def card_class(chip: Chip) -> type[PimApplet]:
+    return PimApplet
+
+
+def keys(chip: Chip) -> tuple[str, ...]:
+    return (*applet.KEYS, *PimApplet.SETTINGS, *_REQUIRED, *_RANDOM_MID, *_GROUPS)
+
+
+def apply(card: PimApplet, fields: Fields) -> None:
+    applet.apply(card, fields, _REQUIRED | _RANDOM_MID, range(3, _MOST_ENTRIES + 2))
+    applet.require(card, fields, ["passwords", *_REQUIRED])
+    applet.require(card, fields, [*_RANDOM_MID])
+    for key in _GROUPS.keys() & fields.keys():
+        for number, node in fields[key].numbered(1, _MOST_ENTRIES - 1):
+            group = node.hex(at_most=LARGEST_GROUP)
+            if len(group) <= TRAILER_SIZE:
+                node.fail("needs a dataset, an instance ID and a seal")
+            card.memory.preset({f"{_GROUPS[key]} {number}": group})
+
+
+def describe(card: PimApplet) -> dict[str, Plain]:
+    cells, fields = card.memory.cells, applet.describe(card, _REQUIRED | _RANDOM_MID)
+    for key, prefix in _GROUPS.items():
+        if numbers := [n for n in range(_MOST_ENTRIES) if f"{prefix} {n}" in cells]:
+            fields[key] = {number: cells[f"{prefix} {number}"] for number in numbers}
+    return fields
