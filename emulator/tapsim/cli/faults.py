@@ -23,7 +23,7 @@ _command_option = click.option(
 @click.option("--cancel", is_flag=True, help="Call off the tear, drop and corruption to come.")
 @reader_option
 @click.pass_context
-def tear(ctx: click.Context, cancel: bool, reader: int | None, **when: Any) -> None:
+def tear(ctx: click.Context, /, cancel: bool, reader: int | None, **when: Any) -> None:
     """Have the card taken away in the middle of a write or a command.
 
     The client gets no success for that command. `tapsim insert` puts the card back.

@@ -34,7 +34,7 @@ class _WithCommand(click.Command):
 @click.command(cls=_WithCommand)
 @daemon_options
 @click.pass_context
-def run(ctx: click.Context, command: list[str], **options: Any) -> None:
+def run(ctx: click.Context, /, command: list[str], **options: Any) -> None:
     """Run a command with a private pcscd, and a reader for each card.
 
     Exits with the command's status, or with 125 if tapsim itself fails.

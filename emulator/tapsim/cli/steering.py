@@ -19,8 +19,7 @@ _card_argument = click.argument("card", required=False, shell_complete=complete_
 
 
 def ask(op: str, **arguments: Any) -> dict[str, Any]:
-    with Client() as client:
-        return client.ask(op, **arguments)
+    return Client().ask(op, **arguments)
 
 
 def _bring(op: str, uid: bytes | None, **arguments: Any) -> None:

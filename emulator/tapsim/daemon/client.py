@@ -5,7 +5,7 @@ import os
 import socket
 import stat
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from tapsim.errors import NoCardError, ProfileError, TapsimError
 
@@ -35,36 +35,29 @@ def default_socket(*, create: bool = False) -> Path:
 
 
 class Client:
+    """Each request has a connection of its own, so threads can share a client."""
+
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._path = os.fspath(path or default_socket())
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._socket.settimeout(_PATIENCE)
-        try:
-            self._socket.connect(self._path)
-        except OSError as error:
-            self._socket.close()
-            raise TapsimError(
-                f"no tapsim is running at {self._path} ({error.strerror or error}); "
-                f"start `tapsim serve`, or set {SOCKET_VARIABLE}"
-            ) from None
-        self._replies = self._socket.makefile("rb")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._replies.close()
-        self._socket.close()
 
     def ask(self, op: str, **arguments: Any) -> dict[str, Any]:
-        """Arguments that are None are left out. A refusal raises TapsimError."""
-        request = {"op": op} | {key: value for key, value in arguments.items() if value is not None}
-        self._socket.settimeout(_PATIENCE + request.get("seconds", 0))
-        try:
-            self._socket.sendall(json.dumps(request).encode() + b"\n")
-            reply: dict[str, Any] = json.loads(self._replies.readline())
-        except (OSError, ValueError):
-            raise TapsimError(f"the tapsim at {self._path} did not answer") from None
+        """A refusal raises TapsimError."""
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(_PATIENCE + (arguments.get("seconds") or 0))
+            try:
+                connection.connect(self._path)
+            except OSError as error:
+                raise TapsimError(
+                    f"no tapsim is running at {self._path} ({error.strerror or error}); "
+                    f"start `tapsim serve`, or set {SOCKET_VARIABLE}"
+                ) from None
+            request = json.dumps({"op": op, **arguments}).encode()
+            try:
+                connection.sendall(request + b"\n")
+                with connection.makefile("rb") as replies:
+                    reply: dict[str, Any] = json.loads(replies.readline())
+            except (OSError, ValueError):
+                raise TapsimError(f"the tapsim at {self._path} did not answer") from None
         if not reply.pop("ok"):
             raise ERRORS.get(reply["kind"], TapsimError)(reply["error"])
         return reply

@@ -1,6 +1,7 @@
 """The two pcscd drivers behind one interface: their reader.conf entries, and their links."""
 
 import os
+import pwd
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -78,7 +79,7 @@ class Native(Driver):
 
     def _listen(self, folder: Path, slots: Sequence[Slot], name: str) -> list[Link]:
         # Where pcscd has a user of its own, `tapsim install` gives the folder pcscd's group.
-        mode = 0o660 if folder == SYSTEM_FOLDER and _is_pcscds_group(os.getgid()) else 0o600
+        mode = 0o660 if folder == SYSTEM_FOLDER and os.getgid() == pcscd_group() else 0o600
         return [
             NativeLink(
                 slot,
@@ -152,12 +153,11 @@ def _entry(name: str, device: str, library: str) -> str:
     return f'FRIENDLYNAME "{check_name(name)}"\nDEVICENAME {device}\nLIBPATH {library}\n'
 
 
-def _is_pcscds_group(group: int) -> bool:
-    import grp
-
+def pcscd_group() -> int | None:
+    """The group of the user that the system's pcscd runs as, where that is not root."""
     with suppress(KeyError):
-        return grp.getgrnam("pcscd").gr_gid == group
-    return False
+        return pwd.getpwnam("pcscd").pw_gid
+    return None
 
 
 def _free_port_pairs(count: int) -> list[int]:

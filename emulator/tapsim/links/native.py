@@ -8,6 +8,7 @@ from contextlib import suppress
 import tapsim
 from tapsim.errors import NoCardError
 from tapsim.links.slot import Link, Slot, in_background, report_bug
+from tapsim.links.sockets import receive_socket
 from tapsim.reader.control import CONTROL_CODES
 from tapsim.reader.reader import Reader
 
@@ -34,10 +35,7 @@ class NativeLink(Link):
     def serve(self) -> None:
         while True:
             with suppress(OSError), self._listener.accept()[0] as commands:
-                greeting, attached, _, _ = socket.recv_fds(commands, 1, 1)
-                if not attached:
-                    continue
-                events = socket.socket(fileno=attached[0])
+                greeting, events = receive_socket(commands)
                 if greeting != _GREETING:
                     events.close()
                     _log.error("pcscd has another version's driver; run `tapsim install` again")

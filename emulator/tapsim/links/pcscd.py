@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from tapsim.errors import TapsimError
-from tapsim.links.sockets import listen_at
+from tapsim.links.sockets import listen_at, receive_socket
 
 SOCKET_VARIABLE = "PCSCLITE_CSOCK_NAME"
 FOLDER = "/dev/fd/4"
@@ -36,6 +36,13 @@ def find_pcscd() -> Path:
         if os.access(path, os.X_OK) and path.is_file():
             return path
     raise TapsimError("pcscd is not installed: sudo apt install pcscd")
+
+
+def short_temporary_folder() -> Path:
+    """Where there is room for a socket's path."""
+    folder = Path(os.environ.get("TMPDIR") or "/tmp").absolute()
+    is_usable = len(bytes(folder)) <= _LONGEST_PARENT and os.access(folder, os.W_OK)
+    return folder if is_usable else Path("/tmp")
 
 
 class PrivatePcscd:
@@ -59,7 +66,8 @@ class PrivatePcscd:
         return f"{FOLDER}/{name}"
 
     def start(self, reader_conf: str, *, own_network: bool = False) -> None:
-        (self.folder / "conf").mkdir()
+        for name in ("conf", "usb"):
+            (self.folder / name).mkdir()
         (self.folder / "conf/readers").write_bytes(os.fsencode(reader_conf))
         self.add_copy("pcscd", _relocated(self._program))
         with listen_at(self.socket_path) as listener, self._keepers_line:
@@ -76,10 +84,7 @@ class PrivatePcscd:
         """A TCP socket in pcscd's network. Raises OSError."""
         with self._line_lock:
             self._line.send(_WANT_SOCKET)
-            attached = socket.recv_fds(self._line, 1, 1)[1]
-        if not attached:
-            raise ConnectionError
-        return socket.socket(fileno=attached[0])
+            return receive_socket(self._line)[1]
 
     def adopt(self, pid: int) -> None:
         """If tapsim is killed, this process and its descendants go too. 0 calls that off."""
@@ -174,10 +179,7 @@ def _exit_with_child(*_: object) -> None:
 
 def _new_folder() -> Path:
     """pcscd opens its folder up to everyone, so that one lies inside another, which stays shut."""
-    parent = Path(os.environ.get("TMPDIR") or "/tmp").absolute()
-    if len(bytes(parent)) > _LONGEST_PARENT or not os.access(parent, os.W_OK):
-        parent = Path("/tmp")
-    outer = parent / f"tapsim-{os.urandom(6).hex()}"
+    outer = short_temporary_folder() / f"tapsim-{os.urandom(6).hex()}"
     outer.mkdir(mode=0o700)
     (outer / "run").mkdir()
     return outer / "run"

@@ -1,10 +1,14 @@
 """The reader's PN532 on a pseudo-terminal, for libnfc's pn532_uart driver."""
 
 import os
+import select
 import tty
 
 from tapsim.links.slot import Slot, report_bug
 from tapsim.reader.pn532.serial import SerialPort
+from tapsim.reader.reader import Reader
+
+_TURN_PERIOD = 0.02
 
 
 class SerialLink:
@@ -18,12 +22,15 @@ class SerialLink:
         """The value for LIBNFC_DEVICE."""
 
     def serve(self) -> None:
-        wired_to = None
-        while data := os.read(self._near_end, 4096):
+        wired_to: Reader | None = None
+        while True:
+            # A PN532 that waits for a card answers when one comes, so it gets turns with no data.
+            has_data = select.select([self._near_end], [], [], _TURN_PERIOD)[0]
+            data = os.read(self._near_end, 4096) if has_data else b""
             with self._slot as reader:
                 if reader is not wired_to:
                     wired_to, port = reader, SerialPort(reader)
-                self._slot.is_on_serial = True
+                self._slot.is_on_serial |= bool(data)
                 try:
                     reply = port.feed(data)
                 except Exception as error:

@@ -2,11 +2,14 @@
 
 import os
 import socket
+import struct
 from pathlib import Path
 
 from tapsim.errors import TapsimError
 
 OWNER_ONLY = 0o600
+
+_DESCRIPTOR = struct.Struct("i")
 
 
 def listen_at(path: Path, kind: int = socket.SOCK_STREAM, mode: int = OWNER_ONLY) -> socket.socket:
@@ -34,3 +37,12 @@ def listen_at(path: Path, kind: int = socket.SOCK_STREAM, mode: int = OWNER_ONLY
         listener.close()
         raise
     return listener
+
+
+def receive_socket(carrier: socket.socket) -> tuple[bytes, socket.socket]:
+    """One byte, and the socket attached to it, which no child inherits. Raises OSError."""
+    space = socket.CMSG_LEN(_DESCRIPTOR.size)
+    byte, attached, _, _ = carrier.recvmsg(1, space, socket.MSG_CMSG_CLOEXEC)
+    if not attached:
+        raise ConnectionError("no socket came")
+    return byte, socket.socket(fileno=_DESCRIPTOR.unpack(attached[0][2])[0])

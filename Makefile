@@ -1,0 +1,72 @@
+# `make demo` and `make test` set up all that they need, on Debian or Ubuntu.
+
+PYTHON ?= python3
+VENV := .venv
+INSTALLED := $(VENV)/.installed
+PYTEST := $(VENV)/bin/pytest
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+DEMO_PACKAGES := pcscd pcsc-tools opensc gcc libc6-dev python3-venv
+TEST_PACKAGES := $(DEMO_PACKAGES) vsmartcard-vpcd vsmartcard-vpicc libpcsclite-dev python3-dev swig \
+	pkg-config libnfc-bin libnfc-examples libfreefare-bin tshark git iproute2
+INTEROP_PACKAGES := default-jdk-headless g++
+
+.PHONY: demo test lint conformance conformance-deep interop bench setup clean
+.PHONY: demo-packages test-packages
+
+# The trace is held back, so that it does not mingle with the client's output.
+DEMO := tapsim run classic-1k --trace -- scriptor examples/demo.apdu
+demo: $(INSTALLED)
+	@printf '$$ %s\n' '$(DEMO)'
+	@{ trace=$$($(DEMO) 2>&1 >&3); status=$$?; } 3>&1; \
+		printf '\nThe trace:\n%s\n' "$$trace"; exit $$status
+
+test: lint
+	$(PYTEST) --numprocesses=$(or $(JOBS),4) --dist=worksteal
+
+lint: setup
+	ruff format --check
+	ruff check
+	mypy
+
+# The shell expands "$$READER", so that a name with spaces or quotes stays one word.
+conformance: setup
+	$(PYTEST) conformance $(if $(value READER),--reader-name "$$READER") \
+		$(if $(MODEL),--reader-model "$$MODEL") $(if $(filter 1,$(WRITE)),--may-write) \
+		$(if $(filter 1,$(IRREVERSIBLE)),--may-do-irreversible)
+
+conformance-deep: setup
+	$(PYTEST) conformance --hypothesis-profile=deep --timeout=0 \
+		$(if $(SEED),--hypothesis-seed="$$SEED")
+
+interop: setup
+	@.ci/install-packages $(INTEROP_PACKAGES) $(if $(shell command -v npm),,npm)
+	examples/interop/run
+
+bench: setup
+	python -m benchmarks $(ARGS)
+
+setup: $(INSTALLED)-test
+
+clean:
+	rm -rf $(VENV) build dist emulator/tapsim/links/*.so
+
+demo-packages:
+	@.ci/install-packages $(DEMO_PACKAGES)
+
+test-packages: demo-packages
+	@.ci/install-packages $(TEST_PACKAGES)
+
+$(VENV)/bin/pip: | demo-packages
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tapsim needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml $(wildcard emulator/ifd/*.*) | $(VENV)/bin/pip demo-packages
+	$(VENV)/bin/pip install --quiet --editable .
+	@touch $@
+
+# tagbit pins a pyscard that no longer builds, and works with the current one.
+$(INSTALLED)-test: $(INSTALLED) | test-packages
+	$(VENV)/bin/pip install --quiet --editable '.[test]'
+	$(VENV)/bin/pip install --quiet --no-deps tagbit
+	@touch $@

@@ -1,0 +1,117 @@
+"""The pytest plugin. pytest imports it for every project, so the emulator comes in only on use."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from tapsim.errors import TapsimError
+
+if TYPE_CHECKING:
+    from tapsim.reader.reader import Reader
+    from tapsim.reader.trace import Event
+    from tapsim.testing.pcsc_reader import PcscReader
+    from tapsim.testing.worker import Worker
+
+_OPTIONS = ("model", "driver", "readers", "name", "serial", "seed")
+_MOST_LINES = 400
+
+_WORKER = pytest.StashKey["Worker"]()
+_TRACES = pytest.StashKey[list[Callable[[], str]]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addini(
+        "tapsim_early",
+        "Point PC/SC at tapsim before conftest.py and the tests are imported.",
+        type="bool",
+        default=False,
+    )
+
+
+def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
+    if early_config.getini("tapsim_early"):
+        _worker(early_config)
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    marker = f"tapsim({', '.join(_OPTIONS)}): the reader that the tapsim fixtures give."
+    config.addinivalue_line("markers", marker)
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    """Before any test can call PC/SC, and only if one of them wants tapsim's."""
+    if any("tapsim_pcsc_readers" in getattr(item, "fixturenames", ()) for item in session.items):
+        _worker(session.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if report.failed:
+        for trace in item.stash.get(_TRACES, []):
+            lines = trace().splitlines()
+            if len(lines) > _MOST_LINES:
+                lines[:-_MOST_LINES] = ["(earlier lines are left out)"]
+            if lines:
+                report.sections.append(("tapsim trace", "\n".join(lines)))
+    if report.when == "teardown" and _TRACES in item.stash:
+        del item.stash[_TRACES]
+    return report
+
+
+@pytest.fixture
+def tapsim_reader(request: pytest.FixtureRequest) -> "Reader":
+    """An empty `tapsim.Reader`, in this process."""
+    from tapsim.reader.reader import Reader
+
+    events: deque[Event] = deque(maxlen=_MOST_LINES + 1)
+    request.node.stash.setdefault(_TRACES, []).append(lambda: "\n".join(map(str, events)))
+    return Reader(_options(request).get("model", "generic"), trace=events.append)
+
+
+@pytest.fixture
+def tapsim_pcsc(tapsim_pcsc_readers: list["PcscReader"]) -> "PcscReader":
+    """An empty reader behind a private pcscd, for any PC/SC client in or under this process."""
+    return tapsim_pcsc_readers[0]
+
+
+@pytest.fixture
+def tapsim_pcsc_readers(request: pytest.FixtureRequest) -> Iterator[list["PcscReader"]]:
+    """Every reader behind the private pcscd: `@pytest.mark.tapsim(readers=N)`."""
+    from tapsim.testing.pcsc_reader import PcscReader
+
+    try:
+        daemon = _worker(request.config).clean_daemon(_options(request))
+    except TapsimError as error:
+        raise pytest.fail.Exception(f"tapsim: {error}", pytrace=False) from None
+    request.node.stash.setdefault(_TRACES, []).append(daemon.new_output)
+    readers = [PcscReader(daemon.client, r["reader"], r["name"]) for r in daemon.status["readers"]]
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in daemon.status["environment"].items():
+            patch.setenv(name, value)
+        yield readers
+    for reader in readers:
+        reader.disconnect()
+
+
+def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
+    """The nearest marker wins: a test's over its module's."""
+    options: dict[str, Any] = {}
+    for marker in request.node.iter_markers("tapsim"):
+        if marker.args or marker.kwargs.keys() - set(_OPTIONS):
+            pytest.fail(f"the tapsim marker takes the keywords {', '.join(_OPTIONS)}", False)
+        options = {**marker.kwargs, **options}
+    return options
+
+
+def _worker(config: pytest.Config) -> "Worker":
+    if _WORKER not in config.stash:
+        from tapsim.testing.worker import Worker
+
+        config.stash[_WORKER] = Worker()
+        config.add_cleanup(config.stash[_WORKER].close)
+    return config.stash[_WORKER]
