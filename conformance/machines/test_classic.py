@@ -1,0 +1,170 @@
+"""MIFARE Classic through part 3's commands, against its model."""
+
+from hypothesis import strategies as st
+from hypothesis.stateful import initialize, precondition, rule
+
+from conformance import storage
+from conformance.expect import accepted, assert_refusal, refused
+from conformance.machines.machine import Machine, block_of, explore, mostly, rarely
+from conformance.marks import CLASSIC, clause, on
+from conformance.models import classic
+from conformance.models.classic import FACTORY_KEY, KEY_A, KEY_B
+from conformance.targets.effects import WRITE
+from conformance.wire import OK, flip, h
+
+_key_types = st.sampled_from([KEY_A, KEY_B])
+_keys = st.sampled_from([FACTORY_KEY, h("A0A1A2A3A4A5"), h("B0B1B2B3B4B5"), bytes(6)])
+_values = st.integers(-(2**30), 2**30)  # with the amounts, short of overflow: the sheet omits it
+_amounts = st.integers(0, 2**24)
+_conditions = st.tuples(*[st.sampled_from(range(8))] * 4)
+_places = st.sampled_from(range(16))
+
+
+class ClassicMachine(Machine):
+    """Three sectors: the first, with block 0; the second; and the last, which is large on a 4K."""
+
+    def __init__(self, reader, may_spend):
+        super().__init__(reader, may_spend)
+        self.sectors = [self._adopt(n) for n in (1, 0, classic.SECTORS[reader.card] - 1)]
+        self.found = [dict(sector.blocks) for sector in self.sectors]
+        reader.reset()
+        self.sector, self.key_type = self.sectors[0], None  # no key type: not authenticated
+
+    def _adopt(self, number):
+        numbers = classic.blocks_of(number)
+        storage.open_sector(self.reader, numbers[0])
+        blocks = {block: accepted(self.reader, storage.read(block)) for block in numbers}
+        blocks[numbers[-1]] = FACTORY_KEY + blocks[numbers[-1]][6:]
+        return classic.Sector(blocks)
+
+    @initialize(values=st.lists(_values, min_size=3, max_size=3), data=st.data())
+    def personalise(self, values, data):
+        for sector, value in zip(self.sectors, values, strict=True):
+            self._open(sector, KEY_A)
+            for block in range(sector.first + 1, sector.trailer, 1 + len(sector.blocks) // 16):
+                self._write(block, classic.value_block(value, block))
+            if self.may_spend:
+                self.write_trailer(
+                    data.draw(_keys), data.draw(_conditions), 0x69, data.draw(_keys), None, False
+                )
+
+    @rule(index=st.sampled_from(range(3)), key_type=_key_types)
+    def authenticate(self, index, key_type):
+        self._open(self.sectors[index], key_type)
+
+    @rule(key_type=_key_types, bit=st.integers(0, 47))
+    def authenticate_with_a_wrong_key(self, key_type, bit):
+        accepted(self.reader, storage.load_key(flip(self.sector.key(key_type), bit)))
+        refused(self.reader, storage.authenticate(self.sector.first, key_type), "63 00")
+        self.key_type = None
+        self._read(self.sector.trailer)
+
+    @rule()
+    def reset(self):
+        self.reader.reset()
+        self.key_type = None
+        self._read(self.sector.trailer)
+
+    @rule(place=_places, key_type=_key_types, reopen=mostly)
+    def read(self, place, key_type, reopen):
+        self._read(self._reach(place, key_type, reopen))
+
+    @rule(place=_places, key_type=_key_types, reopen=mostly, content=block_of(16) | _values)
+    def write(self, place, key_type, reopen, content):
+        block = self._reach(place, key_type, reopen, is_data=True)
+        is_value = isinstance(content, int)
+        self._write(block, classic.value_block(content, block) if is_value else content)
+        self._check(block)
+
+    @precondition(lambda self: self.may_spend)
+    @rule(
+        key_a=_keys,
+        conditions=_conditions,
+        spare=st.integers(0, 255),
+        key_b=_keys,
+        key_type=_key_types,
+        is_malformed=rarely,
+    )
+    def write_trailer(self, key_a, conditions, spare, key_b, key_type, is_malformed):
+        if key_type:
+            self._open(self.sector, key_type)
+        access = classic.access_bits(conditions)
+        access = flip(access, spare) if is_malformed else access
+        self._write(self.sector.trailer, key_a + access + bytes([spare]) + key_b)
+        self._check(self.sector.trailer)  # the sheet does not say what holds until then
+
+    @rule(
+        operation=st.sampled_from([storage.DECREMENT, storage.INCREMENT]),
+        amount=_amounts,
+        places=st.lists(_places, min_size=1, max_size=3),
+        key_type=_key_types,
+        reopen=mostly,
+    )
+    def calculate(self, operation, amount, places, key_type, reopen):
+        self._reach(0, key_type, reopen)
+        blocks = [self._block(place, is_data=True) for place in places]
+        right = classic.INCREMENT if operation == storage.INCREMENT else classic.DECREMENT
+        is_allowed = self.sector.calculate(self.key_type, right, amount, blocks)
+        self._expect(storage.calculate(operation, amount, *blocks), is_allowed, "69 ??")
+        for block in blocks:
+            self._check(block)
+
+    @rule(step=st.sampled_from([1, 2]), key_type=_key_types, writes=st.booleans())
+    def reach_into_another_sector(self, step, key_type, writes):
+        self._open(self.sector, key_type)
+        block = self.sectors[(self.sectors.index(self.sector) + step) % 3].first + 1
+        self._expect(storage.update(block, bytes(16)) if writes else storage.read(block), False)
+
+    def audit(self):
+        for self.sector in self.sectors:
+            for block in self.sector.blocks:
+                self._check(block)
+
+    def restore(self):
+        for sector, found in zip(self.sectors, self.found, strict=True):
+            storage.open_sector(self.reader, sector.first)
+            for block in range(max(sector.first, 1), sector.trailer):
+                accepted(self.reader, storage.update(block, found[block]))
+
+    def _block(self, place, is_data=False):
+        blocks = list(self.sector.blocks)[: -1 if is_data else None]
+        if is_data and not self.may_spend and blocks[0] == 0:
+            del blocks[0]  # clones let block 0 be written, and a bad one ruins them
+        return blocks[(place + 1) % len(blocks)]
+
+    def _reach(self, place, key_type, reopen, is_data=False):
+        if reopen and self.key_type != key_type:
+            self._open(self.sector, key_type)
+        return self._block(place, is_data)
+
+    def _open(self, sector, key_type):
+        self.sector, self.key_type = sector, key_type
+        accepted(self.reader, storage.load_key(sector.key(key_type)))
+        response = self.reader.transmit(storage.authenticate(sector.trailer, key_type))
+        assert response == OK or sector.conditions is None
+
+    def _expect(self, command, is_allowed, status="69 82"):
+        if is_allowed:
+            return accepted(self.reader, command)
+        assert_refusal(self.reader, self.reader.transmit(command), status)
+        self.key_type = None
+
+    def _read(self, block):
+        expected = self.sector.read(self.key_type, block)
+        assert self._expect(storage.read(block), expected is not None) == expected
+
+    def _write(self, block, content):
+        self._expect(storage.update(block, content), self.sector.write(self.key_type, block, content))
+
+    def _check(self, block):
+        """Read it with a key that may, if there is one."""
+        self._open(self.sector, KEY_A if self.sector.read(KEY_A, block) else KEY_B)
+        self._read(block)
+
+
+@clause("classic", "8.6.2.1", "8.6.3", "8.7.1", "8.7.2", "8.7.3")
+@clause("part-3", "3.2.2.1.4", "3.2.2.1.6", "3.2.2.1.8", "3.2.2.1.9")
+@clause("amendment-1", "3.2.2.1.6", "3.2.2.1.10")
+@on(*CLASSIC, "classic-2k", effect=WRITE)
+def test_classic_follows_its_model(reader, seed):
+    explore(ClassicMachine, reader, seed, share=0.3)
