@@ -1,0 +1,2 @@
+# MIFARE DESFire MF3ICD40, 4K
+chip: desfire-d40

@@ -1,0 +1,2 @@
+# MIFARE DESFire EV1, 2K
+chip: desfire-ev1-2k

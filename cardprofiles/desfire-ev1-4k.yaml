@@ -1,0 +1,2 @@
+# MIFARE DESFire EV1, 4K
+chip: desfire-ev1-4k

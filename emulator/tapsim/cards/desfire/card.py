@@ -1,0 +1,98 @@
+"""The card: its activation, and the three framings in which commands reach it."""
+
+from tapsim.cards.card import ProcessorCard
+from tapsim.cards.desfire.chips import DesfireChip
+from tapsim.cards.desfire.iso import table as iso
+from tapsim.cards.desfire.native import NativeDispatcher, describe_frame
+from tapsim.cards.desfire.picc import Picc
+from tapsim.cards.desfire.status import Status
+from tapsim.cards.desfire.store import Configuration, Store
+from tapsim.cards.identity import TypeA
+from tapsim.cards.memory.eeprom import WriteFailed
+from tapsim.codec.apdu import parse_command
+from tapsim.codec.status import SW, Refusal
+
+_ISO_CLASS = b"\x00"
+_WRAPPED_CLASS = b"\x90"
+_WRAPPED_STATUS = b"\x91"
+_SAK = 0x20
+_RANDOM_ID_TAG = b"\x08"  # ISO 14443-3, clause 6.5.4
+
+
+class DesfireCard(ProcessorCard):
+    chip: DesfireChip
+
+    @property
+    def uid(self) -> bytes:
+        return self.memory["uid"]
+
+    @property
+    def store(self) -> Store:
+        return Store(self.chip, self.memory)
+
+    def identity(self) -> TypeA:
+        if self.store.is_configured(Configuration.RANDOM_ID):
+            uid, atqa = _RANDOM_ID_TAG + self.random.draw(3), b"\x04\x03"
+        else:
+            uid, atqa = self.uid, b"\x44\x03"
+        return TypeA(uid, atqa, _SAK, self.memory["ats"])
+
+    def deselect(self) -> None:
+        self.picc = Picc(self.store, self.random)
+        self._native = NativeDispatcher(self.picc)
+        self._d40_takes_apdus: bool | None = None
+
+    def exchange(self, command: bytes) -> bytes:
+        first = command[:1]
+        try:
+            if not self._is_apdu(first):
+                first = b""
+            if first == _ISO_CLASS:
+                self._native.next_frame = None  # it ends a chain with no complaint
+                return iso.answer(self.picc, command) + SW.OK
+            self.picc.iso_step = None
+            status, data = self._native.answer(self._unwrapped(command) if first else command)
+        except Refusal as refusal:
+            status, data = self._refuse(refusal.status, refusal.reason), b""
+        except WriteFailed as failure:
+            status, data = self._refuse(Status.EEPROM_ERROR, str(failure)), b""
+        if first == _ISO_CLASS or len(status) == 2:
+            return iso.status_word(self.picc, status)
+        return data + _WRAPPED_STATUS + status if first else status + data
+
+    def describe(self, command: bytes) -> str:
+        if command[:1] == _WRAPPED_CLASS:
+            return describe_frame(command[1:2] + command[5:-1])
+        if command[:1] != _ISO_CLASS:
+            return describe_frame(command)
+        row = iso.INSTRUCTIONS.get(command[1]) if len(command) > 1 else None
+        return row.name if row else "Unknown ISO 7816-4 command"
+
+    def _is_apdu(self, first: bytes) -> bool:
+        """The first command fixes a D40's framing (clause 3.12). Later chips take any mixture."""
+        is_apdu = first in (_ISO_CLASS, _WRAPPED_CLASS)
+        if not self.chip.is_d40:
+            return is_apdu
+        if self._d40_takes_apdus is None:
+            self._d40_takes_apdus = is_apdu
+        if self._d40_takes_apdus and not is_apdu:
+            raise Refusal(SW.UNKNOWN_CLASS, "a D40 that began with an APDU takes no native frame")
+        return self._d40_takes_apdus
+
+    def _unwrapped(self, apdu: bytes) -> bytes:
+        """Clause 3.13."""
+        try:
+            command = parse_command(apdu)
+        except Refusal as refusal:
+            raise Refusal(Status.LENGTH_ERROR, refusal.reason) from None
+        if command.le is None or (command.le and not self.chip.is_d40):
+            raise Refusal(Status.LENGTH_ERROR, "a wrapped command ends with Le 00")
+        if command.p1 or command.p2:
+            raise Refusal(SW.INCORRECT_P1_P2, "P1 and P2 of a wrapped command are zero")
+        return apdu[1:2] + command.data
+
+    def _refuse(self, status: bytes, reason: str) -> bytes:
+        self.reason = reason
+        self._native.next_frame = None
+        self.picc.fail()
+        return status

@@ -1,0 +1,1 @@
+"""The native commands: a table, and one function for each rule."""

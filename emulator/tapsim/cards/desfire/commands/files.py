@@ -1,0 +1,152 @@
+"""Creating, deleting and listing files, and their settings (clause 4.5)."""
+
+import struct
+from dataclasses import replace
+from typing import NamedTuple
+
+from tapsim.cards.desfire.files import (
+    FREE,
+    FREE_GET_VALUE,
+    LIMITED_CREDIT_ENABLED,
+    Communication,
+    DataFile,
+    File,
+    FileType,
+    RecordFile,
+    Rights,
+    ValueFile,
+    optional_id,
+    split,
+    unsigned,
+)
+from tapsim.cards.desfire.keys import Settings
+from tapsim.cards.desfire.messaging.session import FRAME_SIZE, Mode
+from tapsim.cards.desfire.picc import Picc
+from tapsim.cards.desfire.request import DONE, Reply, Request
+from tapsim.cards.desfire.status import Status, left_out
+from tapsim.codec.status import Refusal
+
+_ACCESS_SIZE = 3
+"""The communication byte and the access rights."""
+
+
+def get_file_ids(picc: Picc, request: Request) -> Reply:
+    request.parameters(0)
+    _check_listing(picc)
+    return Reply(picc.store.file_numbers(picc.aid))
+
+
+def get_iso_file_ids(picc: Picc, request: Request) -> Reply:
+    request.parameters(0)
+    _check_listing(picc)
+    files = picc.store.files(picc.aid).values()
+    ids = b"".join(file.iso_id.to_bytes(2, "little") for file in files if file.iso_id is not None)
+    if not ids:
+        raise Refusal(Status.FILE_NOT_FOUND, "no file has an ISO identifier")
+    return Reply.in_frames(split(ids, FRAME_SIZE - FRAME_SIZE % 2))
+
+
+def get_file_settings(picc: Picc, request: Request) -> Reply:
+    (number,) = request.parameters(1)
+    _check_listing(picc)
+    return Reply(picc.any_file(number).settings())
+
+
+def _check_listing(picc: Picc) -> None:
+    picc.require_application()
+    picc.require_master_key(unless=Settings.FREE_LISTING)
+
+
+def change_file_settings(picc: Picc, request: Request) -> Reply:
+    """Enciphered whatever the file's mode, unless anybody may change them."""
+    (number,) = request.header(1)
+    file = picc.any_file(number)
+    picc.mode_for(file, file.rights.change)
+    mode = Mode.PLAIN if file.rights.change == FREE else Mode.ENCIPHERED
+    # The features that are left out make the command longer, and only its content shows them.
+    access = request.payload(mode, None if request.session.shows_size(mode) else _ACCESS_SIZE)
+    changed = _with_access(picc, file, access)
+    picc.memory.commit(picc.store.with_file_settings(picc.aid, number, changed))
+    return DONE
+
+
+def _with_access(picc: Picc, file: File, access: bytes) -> File:
+    if access and access[0] & picc.chip.generation.left_out_file_options:
+        raise left_out("secure dynamic messaging or additional access rights")
+    if len(access) != _ACCESS_SIZE:
+        raise Refusal(Status.LENGTH_ERROR, f"the settings have 3 bytes, not {len(access)}")
+    if access[0] > Communication.ENCIPHERED:
+        raise Refusal(Status.PARAMETER_ERROR, f"{access[0]:02X} is no communication setting")
+    rights = Rights.parse(access[1:])
+    if rights.keys_needed > len(picc.application.keys):  # clause 3.3
+        reason = f"the rights name key {rights.keys_needed - 1}, which the application lacks"
+        raise Refusal(Status.PARAMETER_ERROR, reason)
+    return replace(file, communication=access[0], rights=rights)
+
+
+def delete_file(picc: Picc, request: Request) -> Reply:
+    (number,) = request.parameters(1)
+    picc.require_application()
+    picc.require_master_key(unless=Settings.FREE_CREATION)
+    picc.any_file(number)
+    picc.memory.commit(picc.store.without_file(picc.aid, number))
+    picc.transaction.pop(number, None)
+    if picc.current_file == number:
+        picc.current_file = None
+    return DONE
+
+
+class _Creation(NamedTuple):
+    number: int
+    iso_id: int | None
+    access: bytes
+    geometry: bytes
+
+
+def create_data_file(kind: FileType, picc: Picc, request: Request) -> Reply:
+    creation = _creation(picc, request, 3, picc.application.iso_file_ids)
+    size = unsigned(creation.geometry)
+    if not size:
+        raise Refusal(Status.PARAMETER_ERROR, "a file has at least one byte")
+    picc.store.check_room(size)
+    return _create(picc, creation, DataFile(type=kind, data=bytes(size)))
+
+
+def create_value_file(picc: Picc, request: Request) -> Reply:
+    creation = _creation(picc, request, 13, has_iso_id=False)
+    lower, upper, value, options = struct.unpack("<iiiB", creation.geometry)
+    if not lower <= value <= upper:
+        raise Refusal(Status.PARAMETER_ERROR, f"{value} is not between {lower} and {upper}")
+    if options & ~(LIMITED_CREDIT_ENABLED | FREE_GET_VALUE * (not picc.chip.is_d40)):
+        raise Refusal(Status.PARAMETER_ERROR, f"{options:02X} is no value file option")
+    return _create(
+        picc, creation, ValueFile(lower=lower, upper=upper, value=value, options=options)
+    )
+
+
+def create_record_file(kind: FileType, picc: Picc, request: Request) -> Reply:
+    creation = _creation(picc, request, 6, picc.application.iso_file_ids)
+    size, count = map(unsigned, split(creation.geometry, 3))
+    file = RecordFile(type=kind, record_size=size, max_records=count)
+    if not size or file.capacity < 1:
+        raise Refusal(Status.PARAMETER_ERROR, "the file would have room for no record")
+    return _create(picc, creation, file)
+
+
+def _creation(picc: Picc, request: Request, geometry_size: int, has_iso_id: bool) -> _Creation:
+    picc.require_application()
+    start = 3 if has_iso_id else 1
+    parameters = request.parameters(start + _ACCESS_SIZE + geometry_size)
+    picc.require_master_key(unless=Settings.FREE_CREATION)
+    number = parameters[0]
+    picc.check_file_number(number)
+    if number in picc.store.file_numbers(picc.aid):
+        raise Refusal(Status.DUPLICATE_ERROR, f"file {number} exists already")
+    iso_id = optional_id(parameters[1:start][::-1])
+    return _Creation(number, iso_id, parameters[start:-geometry_size], parameters[-geometry_size:])
+
+
+def _create(picc: Picc, creation: _Creation, file: File) -> Reply:
+    file = _with_access(picc, replace(file, iso_id=creation.iso_id), creation.access)
+    picc.memory.commit(picc.store.with_file(picc.aid, creation.number, file))
+    return DONE

@@ -1,0 +1,97 @@
+"""Key settings, key versions and ChangeKey (clause 4.3)."""
+
+from dataclasses import replace
+
+from tapsim.cards.desfire.keys import KEY_TYPE_BITS, Key, KeyType, Settings, changer_of
+from tapsim.cards.desfire.messaging.session import NO_SESSION, Mode, verify
+from tapsim.cards.desfire.picc import Picc
+from tapsim.cards.desfire.request import DONE, Reply, Request
+from tapsim.cards.desfire.status import Status, left_out
+from tapsim.cards.desfire.store import CARD_LEVEL
+from tapsim.codec.status import Refusal
+from tapsim.crypto.ciphers import xor
+
+_KEY_SET_FOLLOWS = 0x40
+_ACTIVE_KEY_SET = b"\x00"
+
+
+def get_key_settings(picc: Picc, request: Request) -> Reply:
+    request.parameters(0)
+    picc.require_master_key(unless=Settings.FREE_LISTING)
+    application = picc.application
+    return Reply(bytes((application.settings, application.key_type | len(application.keys))))
+
+
+def change_key_settings(picc: Picc, request: Request) -> Reply:
+    picc.require_master_key()
+    application = picc.application
+    if not application.settings & Settings.CHANGEABLE:
+        raise Refusal(Status.PERMISSION_DENIED, "the key settings are frozen")
+    (settings,) = request.payload(Mode.ENCIPHERED, 1)
+    if picc.aid == CARD_LEVEL and settings >> 4:
+        raise Refusal(Status.PARAMETER_ERROR, "the card's key settings have only four bits")
+    changed = replace(application, settings=settings)
+    picc.memory.commit(picc.store.with_application(picc.aid, changed))
+    return DONE
+
+
+def get_key_version(picc: Picc, request: Request) -> Reply:
+    number = request.header(1)[0]
+    if picc.chip.has_ev2_features and number & _KEY_SET_FOLLOWS:
+        _check_key_set(request.parameters(2)[1:])
+        number ^= _KEY_SET_FOLLOWS
+    else:
+        request.parameters(1)
+    return Reply(bytes((picc.key(number).version,)))
+
+
+def change_key(picc: Picc, request: Request) -> Reply:
+    return _change_key(picc, request, request.header(1)[0])
+
+
+def change_key_ev2(picc: Picc, request: Request) -> Reply:
+    _check_key_set(request.frame[1:2])
+    return _change_key(picc, request, request.header(2)[1])
+
+
+def _check_key_set(key_set: bytes) -> None:
+    if key_set != _ACTIVE_KEY_SET:
+        raise left_out("key sets")
+
+
+def _change_key(picc: Picc, request: Request, reference: int) -> Reply:
+    """The top bits of `reference` choose the new type of the card's master key."""
+    number = reference if picc.chip.is_d40 else reference & ~KEY_TYPE_BITS
+    application, old = picc.application, picc.key(number)
+    picc.require_authentication()
+    changer = changer_of(number, application.settings)
+    if changer is None:
+        raise Refusal(Status.PERMISSION_DENIED, f"the key settings freeze key {number}")
+    picc.require_key(changer)
+    is_in_use = number == request.session.key_number
+    if is_in_use:
+        key_type = parse_key_type(reference) if picc.aid == CARD_LEVEL else old.type
+        new = Key(key_type, request.payload(Mode.ENCIPHERED, key_type.stored_size))
+    else:
+        new = _unmasked_key(request, old)
+    keys = (*application.keys[:number], new, *application.keys[number + 1 :])
+    changed = replace(application, key_type=new.type, keys=keys)
+    picc.memory.commit(picc.store.with_application(picc.aid, changed))
+    if is_in_use:
+        picc.session = NO_SESSION
+    return DONE
+
+
+def _unmasked_key(request: Request, old: Key) -> Key:
+    """Another key comes XORed with its old value, and a CRC of the new one proves that value."""
+    crc_size, size = len(request.session.checksum(b"")), old.type.stored_size
+    payload = request.payload(Mode.ENCIPHERED, size + crc_size, tail=crc_size)
+    new = Key(old.type, xor(payload[:size], old.value.ljust(size, b"\x00")))
+    verify(payload[size:], request.session.checksum(new.value), "old key, or CRC of the new key,")
+    return new
+
+
+def parse_key_type(byte: int) -> KeyType:
+    if byte & KEY_TYPE_BITS == KEY_TYPE_BITS:
+        raise Refusal(Status.PARAMETER_ERROR, "the bits 11 are no key type")
+    return KeyType(byte & KEY_TYPE_BITS)

@@ -1,0 +1,213 @@
+"""The five file types, as values, and the bytes in which commands and memory hold them."""
+
+import struct
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+FREE = 0xE
+NEVER = 0xF
+BLOCK_SIZE = 32
+LOWEST_VALUE, HIGHEST_VALUE = -(2**31), 2**31 - 1
+
+LIMITED_CREDIT_ENABLED = 0x01
+FREE_GET_VALUE = 0x02
+
+
+class FileType(IntEnum):
+    STANDARD = 0
+    BACKUP = 1
+    VALUE = 2
+    LINEAR = 3
+    CYCLIC = 4
+
+
+class Communication:
+    """Clause 3.2. The fourth value, 02, also means plain."""
+
+    PLAIN = 0x00
+    MACED = 0x01
+    ENCIPHERED = 0x03
+
+
+class Rights(NamedTuple):
+    """Each is a key number, FREE or NEVER (clause 3.3)."""
+
+    read: int = FREE
+    write: int = FREE
+    read_write: int = FREE
+    change: int = FREE
+
+    @classmethod
+    def parse(cls, sent: bytes) -> Self:
+        """From the two bytes as sent, low byte first."""
+        return cls(sent[1] >> 4, sent[1] & 15, sent[0] >> 4, sent[0] & 15)
+
+    def __bytes__(self) -> bytes:
+        return bytes((self.read_write << 4 | self.change, self.read << 4 | self.write))
+
+    @property
+    def keys_needed(self) -> int:
+        """How many keys an application must have for these rights."""
+        return max((right + 1 for right in self if right < FREE), default=0)
+
+
+def in_blocks(size: int) -> int:
+    """Memory is allocated in whole blocks (clause 4.5.4)."""
+    return -(-size // BLOCK_SIZE) * BLOCK_SIZE
+
+
+def uint24(number: int) -> bytes:
+    return number.to_bytes(3, "little")
+
+
+def unsigned(data: bytes) -> int:
+    return int.from_bytes(data, "little")
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class File(ABC):
+    type: FileType
+    communication: int = Communication.PLAIN
+    rights: Rights = Rights()  # noqa: RUF009 (a tuple)
+    iso_id: int | None = None
+
+    @property
+    @abstractmethod
+    def content(self) -> bytes:
+        """The part that data commands change."""
+
+    @property
+    @abstractmethod
+    def memory_used(self) -> int: ...
+
+    @abstractmethod
+    def _geometry(self) -> bytes:
+        """The part that is fixed at creation."""
+
+    def settings(self) -> bytes:
+        """GetFileSettings' reply (clause 4.5.2)."""
+        return self._common_settings() + self._geometry()
+
+    def entry(self) -> bytes:
+        """All but the content, as memory holds it."""
+        iso_id = b"" if self.iso_id is None else self.iso_id.to_bytes(2)
+        return self._common_settings() + self._geometry() + iso_id
+
+    def _common_settings(self) -> bytes:
+        return bytes((self.type, self.communication)) + bytes(self.rights)
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class DataFile(File):
+    type: FileType = FileType.STANDARD
+    data: bytes
+    """Its length is the file's size."""
+
+    @property
+    def content(self) -> bytes:
+        return self.data
+
+    @property
+    def memory_used(self) -> int:
+        return in_blocks(len(self.data)) * (2 if self.type is FileType.BACKUP else 1)
+
+    def _geometry(self) -> bytes:
+        return uint24(len(self.data))
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class ValueFile(File):
+    type: FileType = FileType.VALUE
+    lower: int = 0
+    upper: int = HIGHEST_VALUE
+    value: int = 0
+    limited_credit_value: int = 0
+    """The most that LimitedCredit may add."""
+    options: int = 0
+    """LIMITED_CREDIT_ENABLED and FREE_GET_VALUE."""
+
+    @property
+    def content(self) -> bytes:
+        return struct.pack("<ii", self.value, self.limited_credit_value)
+
+    @property
+    def memory_used(self) -> int:
+        return BLOCK_SIZE
+
+    def _geometry(self) -> bytes:
+        return struct.pack("<iiB", self.lower, self.upper, self.options)
+
+    def settings(self) -> bytes:
+        limits = (self.lower, self.upper, self.limited_credit_value)
+        return self._common_settings() + struct.pack("<iiiB", *limits, self.options)
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class RecordFile(File):
+    type: FileType = FileType.LINEAR
+    record_size: int
+    max_records: int
+    """As created."""
+    records: tuple[bytes, ...] = ()
+    """Oldest first."""
+
+    @property
+    def capacity(self) -> int:
+        """A cyclic file keeps one record back for the one being written (clause 4.5.8)."""
+        return self.max_records - (self.type is FileType.CYCLIC)
+
+    @property
+    def content(self) -> bytes:
+        return b"".join(self.records)
+
+    @property
+    def memory_used(self) -> int:
+        return in_blocks(self.record_size * self.max_records) + BLOCK_SIZE
+
+    def _geometry(self) -> bytes:
+        return uint24(self.record_size) + uint24(self.max_records)
+
+    def settings(self) -> bytes:
+        return self._common_settings() + self._geometry() + uint24(len(self.records))
+
+
+def split(data: bytes, size: int) -> tuple[bytes, ...]:
+    return tuple(data[start : start + size] for start in range(0, len(data), size))
+
+
+def parse_file(entry: bytes, content: bytes) -> File:
+    """The inverse of `entry()` and `content`."""
+    kind, communication, rights = FileType(entry[0]), entry[1], Rights.parse(entry[2:4])
+    if kind is FileType.VALUE:
+        lower, upper, options = struct.unpack_from("<iiB", entry, 4)
+        value, limited_credit_value = struct.unpack("<ii", content)
+        return ValueFile(
+            communication=communication,
+            rights=rights,
+            lower=lower,
+            upper=upper,
+            value=value,
+            limited_credit_value=limited_credit_value,
+            options=options,
+        )
+    if kind <= FileType.BACKUP:
+        iso_id = optional_id(entry[7:])
+        return DataFile(
+            type=kind, communication=communication, rights=rights, iso_id=iso_id, data=content
+        )
+    return RecordFile(
+        type=kind,
+        communication=communication,
+        rights=rights,
+        iso_id=optional_id(entry[10:]),
+        record_size=unsigned(entry[4:7]),
+        max_records=unsigned(entry[7:10]),
+        records=split(content, unsigned(entry[4:7])),
+    )
+
+
+def optional_id(identifier: bytes) -> int | None:
+    """An ISO file identifier, high byte first, that may be absent."""
+    return int.from_bytes(identifier) if identifier else None

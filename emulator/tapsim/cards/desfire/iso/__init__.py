@@ -1,0 +1,1 @@
+"""The ISO 7816-4 commands."""

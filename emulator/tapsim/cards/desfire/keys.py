@@ -1,0 +1,108 @@
+"""Keys, their versions, and the settings that say who may change them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+from tapsim.crypto.ciphers import BlockCipher, aes, des
+
+MASTER_KEY = 0
+MOST_KEYS = 14
+KEY_TYPE_BITS = 0xC0
+
+
+class KeyType(IntEnum):
+    """As the top two bits of CreateApplication's key count."""
+
+    DES = 0x00
+    """Two-key triple DES, which is single DES where the halves are equal."""
+    TRIPLE_DES_3K = 0x40
+    AES = 0x80
+
+    @property
+    def key_size(self) -> int:
+        return 24 if self is KeyType.TRIPLE_DES_3K else 16
+
+    @property
+    def stored_size(self) -> int:
+        """Only an AES key has a version byte."""
+        return self.key_size + (self is KeyType.AES)
+
+    @property
+    def challenge_size(self) -> int:
+        return 8 if self is KeyType.DES else 16
+
+    @property
+    def label(self) -> str:
+        return {KeyType.DES: "2K3DES", KeyType.TRIPLE_DES_3K: "3K3DES", KeyType.AES: "AES"}[self]
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    type: KeyType
+    stored: bytes
+    """As ChangeKey carries it: the key, and the version byte if it has one."""
+
+    @classmethod
+    def of(cls, key_type: KeyType, value: bytes = b"", version: int | None = None) -> Self:
+        """All zero by default. A `version` replaces the low bits of a DES key (clause 2.7)."""
+        value = value or bytes(key_type.key_size)
+        if key_type is KeyType.AES:
+            return cls(key_type, value + bytes((version or 0,)))
+        head, rest = value[:8], value[8:] or value
+        if version is not None:
+            versioned = bytes(byte & 0xFE | version >> 7 - n & 1 for n, byte in enumerate(head))
+            head, rest = versioned, versioned if rest == head else rest
+        return cls(key_type, head + rest)
+
+    @property
+    def value(self) -> bytes:
+        return self.stored[: self.type.key_size]
+
+    @property
+    def version(self) -> int:
+        if self.type is KeyType.AES:
+            return self.stored[-1]
+        return sum((byte & 1) << 7 - n for n, byte in enumerate(self.stored[:8]))
+
+    def cipher(self) -> BlockCipher:
+        return aes(self.value) if self.type is KeyType.AES else des(self.value)
+
+    def session_cipher(self, rnd_a: bytes, rnd_b: bytes) -> BlockCipher:
+        """Legacy and EV1 session keys interleave four-byte pieces of the two challenges."""
+        starts: tuple[int, ...]
+        if self.type is KeyType.DES:
+            starts = (0,) if self.stored[:8] == self.stored[8:] else (0, 4)
+        else:
+            starts = (0, 12) if self.type is KeyType.AES else (0, 6, 12)
+        key = b"".join(rnd_a[at : at + 4] + rnd_b[at : at + 4] for at in starts)
+        return aes(key) if self.type is KeyType.AES else des(key)
+
+
+class Settings:
+    """The low bits of the key settings byte (clause 4.3.2)."""
+
+    MASTER_KEY_CHANGEABLE = 0x01
+    FREE_LISTING = 0x02
+    FREE_CREATION = 0x04
+    CHANGEABLE = 0x08
+    FACTORY = 0x0F
+
+
+_SAME_KEY = 0xE
+_FROZEN = 0xF
+
+
+def change_key_of(settings: int) -> int | None:
+    """The key that the high bits name as the one that changes others, if they name one."""
+    return None if settings >> 4 in (_SAME_KEY, _FROZEN) else settings >> 4
+
+
+def changer_of(number: int, settings: int) -> int | None:
+    """The key that may change key `number`, or None if it is frozen (clause 4.3.4)."""
+    if number == MASTER_KEY:
+        return MASTER_KEY if settings & Settings.MASTER_KEY_CHANGEABLE else None
+    if settings >> 4 == _SAME_KEY:
+        return number
+    changer = change_key_of(settings)
+    return MASTER_KEY if changer == number else changer

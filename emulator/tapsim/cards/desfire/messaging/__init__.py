@@ -1,0 +1,1 @@
+"""The secure-messaging schemes, one a module."""

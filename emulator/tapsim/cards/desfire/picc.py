@@ -1,0 +1,129 @@
+"""The card as commands see it: what is stored, what is selected, and who may do what."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from tapsim.cards.desfire.files import FREE, NEVER, Communication, File
+from tapsim.cards.desfire.keys import MASTER_KEY, Key
+from tapsim.cards.desfire.messaging.session import NO_SESSION, Mode, Session
+from tapsim.cards.desfire.status import Status
+from tapsim.cards.desfire.store import CARD_LEVEL, Application, Cells, Store
+from tapsim.cards.desfire.transaction import Transaction
+from tapsim.cards.randomness import Randomness
+from tapsim.codec.apdu import Command
+from tapsim.codec.status import Refusal
+
+F = TypeVar("F", bound=File)
+
+DEFAULT_APPLICATION = 0xEEE000
+"""Selected unasked, if the card has it."""
+
+_MODES = {Communication.MACED: Mode.MACED, Communication.ENCIPHERED: Mode.ENCIPHERED}
+
+
+class Picc:
+    """It lasts from activation until the card is deselected."""
+
+    def __init__(self, store: Store, random: Randomness) -> None:
+        self.store = store
+        self.chip = store.chip
+        self.memory = store.memory
+        self.random = random
+        is_preselected = not self.chip.is_d40 and store.has_application(DEFAULT_APPLICATION)
+        self.select(DEFAULT_APPLICATION if is_preselected else CARD_LEVEL)
+        self.iso_step: tuple[int, Callable[[Command], bytes]] | None = None
+        """The instruction that goes on with an ISO authentication, and its handler."""
+
+    def select(self, aid: int) -> None:
+        self.aid = aid
+        self.session: Session = NO_SESSION
+        self.transaction = Transaction()
+        self.current_file: int | None = None
+        """For the ISO commands."""
+
+    def fail(self) -> None:
+        """What every refusal brings with it."""
+        self.transaction.clear()
+        if not self.session.survives_errors:
+            self.session = NO_SESSION
+
+    def commit(self) -> None:
+        """Store the transaction in one write."""
+        cells: Cells = {}
+        for number, pending in self.transaction.items():
+            cells |= self.store.with_content(self.aid, number, pending.file)
+        self.memory.commit(cells)
+        self.transaction.clear()
+
+    @property
+    def application(self) -> Application:
+        return self.store.application(self.aid)
+
+    def key(self, number: int) -> Key:
+        keys = self.application.keys
+        if number >= len(keys):
+            raise Refusal(Status.NO_SUCH_KEY, f"{self._place} has no key {number}")
+        return keys[number]
+
+    def check_file_number(self, number: int) -> None:
+        self.require_application()
+        if number >= (count := self.chip.generation.files):
+            reason = f"file numbers end at {count - 1}, so there is no file {number}"
+            raise Refusal(Status.PARAMETER_ERROR, reason)
+
+    def any_file(self, number: int) -> File:
+        self.check_file_number(number)
+        file = self.store.file(self.aid, number)
+        if file is None:
+            raise Refusal(Status.FILE_NOT_FOUND, f"{self._place} has no file {number}")
+        return file
+
+    def file(self, number: int, kind: type[F]) -> F:
+        file = self.any_file(number)
+        if not isinstance(file, kind):
+            reason = f"file {number} is a {file.type.name.lower()} file"
+            raise Refusal(Status.PERMISSION_DENIED, reason)
+        return file
+
+    def mode_for(self, file: File, *rights: int) -> Mode:
+        """Demand one of `rights`. A key brings the file's mode; free access is plain (3.3)."""
+        if self.session.key_number in rights:
+            return _MODES.get(file.communication, Mode.PLAIN)
+        if FREE in rights:
+            return Mode.PLAIN
+        keys = sorted(set(rights) - {NEVER})
+        if not keys:
+            raise Refusal(Status.PERMISSION_DENIED, "the file's access rights never allow this")
+        raise self._needs(f"key {' or '.join(map(str, keys))}")
+
+    def require_card_level(self) -> None:
+        if self.aid != CARD_LEVEL:
+            reason = f"this needs the card level, but {self._place} is selected"
+            raise Refusal(Status.PERMISSION_DENIED, reason)
+
+    def require_application(self) -> None:
+        if self.aid == CARD_LEVEL:
+            raise Refusal(Status.PERMISSION_DENIED, "no application is selected")
+
+    def require_authentication(self) -> None:
+        if self.session.key_number is None:
+            raise self._needs("an authentication")
+
+    def require_key(self, number: int) -> None:
+        if self.session.key_number != number:
+            raise self._needs(f"key {number} of {self._place}")
+
+    def require_master_key(self, unless: int = 0) -> None:
+        """`unless` is the bit of the key settings that waives it."""
+        if not self.application.settings & unless:
+            self.require_key(MASTER_KEY)
+
+    @property
+    def _place(self) -> str:
+        return "the card level" if self.aid == CARD_LEVEL else f"application {self.aid:06X}"
+
+    def _needs(self, what: str) -> Refusal:
+        number = self.session.key_number
+        present = "no key" if number is None else f"key {number}"
+        reason = f"this needs {what}, but {present} is authenticated"
+        return Refusal(Status.AUTHENTICATION_ERROR, reason)

@@ -1,0 +1,276 @@
+"""The file system: applications, their keys and their files, in memory cells.
+
+| Cell | Holds |
+|---|---|
+| `uid`, `ats`, `signature` | As sent |
+| `version`, `production` | GetVersion's first 14 bytes, and its last 7 |
+| `configuration` | The bits of `Configuration` |
+| `default_key` | 24 bytes and a version, as SetConfiguration carries them |
+| `free_memory` | FreeMemory's reply |
+| `applications` | The AIDs in order of creation, as sent |
+| `app/AID` | Key settings, key type with the ISO flag, then any ISO identifier and name |
+| `app/AID/keys` | Each key's `stored` bytes |
+| `app/AID/files` | The file numbers in order of creation |
+| `app/AID/file/N`, `app/AID/file/N/content` | A file's `entry()` and `content` |
+
+The card level is application 000000. Methods named `with_` and `without_` store nothing: they
+return the cells to change, for a command to commit or a profile to preset. They raise Refusal
+for what the chip cannot hold.
+"""
+
+from dataclasses import dataclass
+
+from tapsim.cards.desfire.chips import DesfireChip
+from tapsim.cards.desfire.files import (
+    BLOCK_SIZE,
+    File,
+    FileType,
+    in_blocks,
+    optional_id,
+    parse_file,
+    split,
+    uint24,
+    unsigned,
+)
+from tapsim.cards.desfire.keys import KEY_TYPE_BITS, Key, KeyType, Settings
+from tapsim.cards.desfire.status import Status
+from tapsim.cards.memory.eeprom import Address, Memory
+from tapsim.codec.status import Refusal
+
+CARD_LEVEL = 0x000000
+ISO_FILE_IDS = 0x20
+MASTER_FILE_ID = 0x3F00
+SIGNATURE_SIZE = 56
+LONGEST_NAME = 16
+
+_RESERVED_ISO_IDS = (MASTER_FILE_ID, 0x3FFF, 0xFFFF)  # ISO 7816-4, clause 5.3.1.1
+
+# Fitted to the free memory that an EV1 reports after each creation.
+_APPLICATION_HEADER = 48
+_AES_KEY_VERSIONS = 16
+_APPLICATIONS_PER_BLOCK = 4
+_FILES_PER_BLOCK = 2
+
+Cells = dict[Address, bytes | None]
+
+
+class Configuration:
+    FORMAT_DISABLED = 0x01
+    RANDOM_ID = 0x02
+    # NXP's chips lack these two, which ITSO TS 1000-10 describes.
+    PADDED_MAC = 0x40
+    """Four zeros may follow a legacy MAC (table 71a)."""
+    LAST_COMMAND = 0x80
+    """The command EE (clause 13.8.8)."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Application:
+    key_type: KeyType = KeyType.DES
+    keys: tuple[Key, ...]
+    settings: int = Settings.FACTORY
+    iso_id: int | None = None
+    name: bytes = b""
+    """The DF name. It needs an `iso_id`."""
+    iso_file_ids: bool = False
+    """Whether its files are created with ISO identifiers."""
+
+    @property
+    def memory_used(self) -> int:
+        keys = len(self.keys) * self.key_type.key_size
+        versions = _AES_KEY_VERSIONS * (self.key_type is KeyType.AES)
+        iso_entry = BLOCK_SIZE * (self.iso_id is not None)
+        return in_blocks(_APPLICATION_HEADER + keys + versions) + iso_entry
+
+
+def factory_cells(chip: DesfireChip, uid: bytes) -> dict[Address, bytes]:
+    return {
+        "uid": uid,
+        "ats": chip.generation.ats,
+        "signature": bytes(SIGNATURE_SIZE),
+        "version": chip.version,
+        "production": chip.generation.production,
+        "configuration": b"\x00",
+        "default_key": bytes(25),
+        "free_memory": uint24(chip.memory),
+        "applications": b"",
+        **_application_cells(CARD_LEVEL, Application(keys=(Key.of(KeyType.DES),))),
+        _cell(CARD_LEVEL, "/files"): b"",
+    }
+
+
+class Store:
+    def __init__(self, chip: DesfireChip, memory: Memory) -> None:
+        self.chip = chip
+        self.memory = memory
+
+    @property
+    def free_memory(self) -> int:
+        return unsigned(self.memory["free_memory"])
+
+    def is_configured(self, bit: int) -> bool:
+        return bool(self.memory["configuration"][0] & bit)
+
+    def default_key(self, key_type: KeyType) -> Key:
+        """What each key of a new application is."""
+        default = self.memory["default_key"]
+        version = default[-1] if key_type is KeyType.AES else None
+        return Key.of(key_type, default[: key_type.key_size], version)
+
+    def aids(self) -> list[int]:
+        return [unsigned(aid) for aid in split(self.memory["applications"], 3)]
+
+    def has_application(self, aid: int) -> bool:
+        return _cell(aid) in self.memory.cells
+
+    def application(self, aid: int) -> Application:
+        entry = self.memory[_cell(aid)]
+        key_type = KeyType(entry[1] & KEY_TYPE_BITS)
+        stored = split(self.memory[_cell(aid, "/keys")], key_type.stored_size)
+        return Application(
+            key_type=key_type,
+            keys=tuple(Key(key_type, key) for key in stored),
+            settings=entry[0],
+            iso_id=optional_id(entry[2:4]),
+            name=entry[4:],
+            iso_file_ids=bool(entry[1] & ISO_FILE_IDS),
+        )
+
+    def applications(self) -> dict[int, Application]:
+        """In order of creation, without the card level."""
+        return {aid: self.application(aid) for aid in self.aids()}
+
+    def file_numbers(self, aid: int) -> bytes:
+        return self.memory[_cell(aid, "/files")]
+
+    def file(self, aid: int, number: int) -> File | None:
+        entry, content = _file_cells(aid, number)
+        cells = self.memory.cells
+        return parse_file(cells[entry], cells[content]) if entry in cells else None
+
+    def files(self, aid: int) -> dict[int, File]:
+        """In order of creation."""
+        return {n: file for n in self.file_numbers(aid) if (file := self.file(aid, n))}
+
+    def memory_used(self) -> int:
+        """By what is on the card now. Whatever was deleted takes memory too, until a format."""
+        used = 0
+        for position, (aid, application) in enumerate(self.applications().items()):
+            used += application.memory_used + _directory(position, _APPLICATIONS_PER_BLOCK)
+            for index, file in enumerate(self.files(aid).values()):
+                used += file.memory_used + _directory(index, _FILES_PER_BLOCK)
+        return used
+
+    def with_application(self, aid: int, application: Application) -> Cells:
+        """Add an application, or replace one and keep its files."""
+        cells: Cells = {**_application_cells(aid, application)}
+        if aid == CARD_LEVEL:
+            return cells
+        self._check_iso_names(aid, application)
+        if self.has_application(aid):
+            return cells | self._allocated(
+                application.memory_used - self.application(aid).memory_used
+            )
+        count = len(self.aids())
+        if count == self.chip.generation.most_applications:
+            raise Refusal(Status.COUNT_ERROR, f"the card holds at most {count} applications")
+        cells["applications"] = self.memory["applications"] + uint24(aid)
+        cells[_cell(aid, "/files")] = b""
+        return cells | self._allocated(
+            application.memory_used + _directory(count, _APPLICATIONS_PER_BLOCK)
+        )
+
+    def without_application(self, aid: int) -> Cells:
+        cells: Cells = dict.fromkeys(
+            name for name in self.memory.cells if str(name).startswith(_cell(aid))
+        )
+        return cells | {"applications": b"".join(uint24(n) for n in self.aids() if n != aid)}
+
+    def without_applications(self) -> Cells:
+        """A format: it alone gives memory back (clause 4.4.5)."""
+        cells: Cells = {}
+        for aid in self.aids():
+            cells |= self.without_application(aid)
+        return cells | {"applications": b"", "free_memory": uint24(self.chip.memory)}
+
+    def with_file(self, aid: int, number: int, file: File) -> Cells:
+        """Add a file, or replace one."""
+        generation, numbers = self.chip.generation, self.file_numbers(aid)
+        if file.type is not FileType.STANDARD and number >= generation.files_with_backup:
+            reason = f"only files 0 to {generation.files_with_backup - 1} can have a backup"
+            raise Refusal(Status.PARAMETER_ERROR, reason)
+        if file.iso_id is not None:
+            _check_iso_id(file.iso_id)
+            for other, present in self.files(aid).items():
+                if other != number and present.iso_id == file.iso_id:
+                    reason = f"file {other} has the ISO identifier {file.iso_id:04X} already"
+                    raise Refusal(Status.DUPLICATE_ERROR, reason)
+        cells = self.with_file_settings(aid, number, file) | self.with_content(aid, number, file)
+        if old := self.file(aid, number):
+            return cells | self._allocated(file.memory_used - old.memory_used)
+        cells[_cell(aid, "/files")] = numbers + bytes((number,))
+        return cells | self._allocated(
+            file.memory_used + _directory(len(numbers), _FILES_PER_BLOCK)
+        )
+
+    def with_file_settings(self, aid: int, number: int, file: File) -> Cells:
+        return {_file_cells(aid, number)[0]: file.entry()}
+
+    def with_content(self, aid: int, number: int, file: File) -> Cells:
+        return {content_cell(aid, number): file.content}
+
+    def without_file(self, aid: int, number: int) -> Cells:
+        cells: Cells = dict.fromkeys(_file_cells(aid, number))
+        return cells | {_cell(aid, "/files"): self.file_numbers(aid).replace(bytes((number,)), b"")}
+
+    def check_room(self, size: int) -> None:
+        if size > self.free_memory:
+            reason = f"it needs {size} bytes of memory, and {self.free_memory} are free"
+            raise Refusal(Status.OUT_OF_MEMORY, reason)
+
+    def _allocated(self, size: int) -> Cells:
+        self.check_room(size)
+        return {"free_memory": uint24(self.free_memory - size)} if size else {}
+
+    def _check_iso_names(self, aid: int, application: Application) -> None:
+        if application.iso_id is None:
+            return
+        _check_iso_id(application.iso_id)
+        for other, present in self.applications().items():
+            same_name = application.name and application.name == present.name
+            if other != aid and (same_name or application.iso_id == present.iso_id):
+                shared = "name" if same_name else "ISO identifier"
+                reason = f"application {other:06X} has this {shared} already"
+                raise Refusal(Status.DUPLICATE_ERROR, reason)
+
+
+def content_cell(aid: int, number: int) -> str:
+    return _file_cells(aid, number)[1]
+
+
+def _cell(aid: int, part: str = "") -> str:
+    return f"app/{aid:06X}{part}"
+
+
+def _file_cells(aid: int, number: int) -> tuple[str, str]:
+    entry = _cell(aid, f"/file/{number}")
+    return entry, f"{entry}/content"
+
+
+def _application_cells(aid: int, application: Application) -> dict[Address, bytes]:
+    flags = application.key_type | ISO_FILE_IDS * application.iso_file_ids
+    entry = bytes((application.settings, flags))
+    if application.iso_id is not None:
+        entry += application.iso_id.to_bytes(2) + application.name
+    keys = b"".join(key.stored for key in application.keys)
+    return {_cell(aid): entry, _cell(aid, "/keys"): keys}
+
+
+def _directory(position: int, entries_per_block: int) -> int:
+    """What a directory grows by to take one more entry."""
+    return 0 if position % entries_per_block else BLOCK_SIZE
+
+
+def _check_iso_id(iso_id: int) -> None:
+    if iso_id in _RESERVED_ISO_IDS:
+        raise Refusal(Status.PARAMETER_ERROR, f"the ISO identifier {iso_id:04X} is reserved")
