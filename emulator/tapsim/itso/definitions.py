@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from tapsim.itso.groups.shell import COMPACT_SHELL, Geometry
+from tapsim.itso.isam import Cipher
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +151,8 @@ CMD7_SHELL_FILE = 15
 # CMD12's FCI (figure 17), and the bits of its capabilities.
 FCI_SHELL, FCI_CAPABILITIES, FCI_FRAME_SIZE, FCI_AUTHENTICATION, FCI_PSEUDO_MID = range(0xC0, 0xC5)
 HAS_EV2, WANTS_LAST_COMMAND = 0x02, 0x40
+AUTHENTICATIONS: dict[Cipher, bytes] = {"des": b"\x1a\x08\x10", "aes": b"\xaa\x10\x10"}
+"""The command, the block size and the key size."""
 
 
 def desfire_file(definition: Definition, sector: int) -> int:

@@ -1,0 +1,187 @@
+"""A tap of any medium with a full shell: reading it, and the transactions of annex A."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.directory import (
+    LOG_ENTRY,
+    SEQUENCE_MODULUS,
+    Directory,
+    State,
+    has_good_seal,
+)
+from tapsim.itso.groups.layout import Values
+from tapsim.itso.groups.log import pack_journey, parse_journey
+from tapsim.itso.groups.products import TYPES, parse_product
+from tapsim.itso.groups.sealing import DataGroup
+from tapsim.itso.groups.values import RECORD, ValueDataset, sequence_of, value_record
+from tapsim.itso.terminal.anti_tear import PREVIOUS, choose_copy, revise_values, trusted_values
+from tapsim.itso.terminal.contents import Contents, Product
+from tapsim.itso.terminal.medium import Medium, Stored
+
+_EVENTS = {"balance": "debit", "passes": "activate", "rides": "outward"}
+
+
+@dataclass
+class _Held:
+    """A product, and where it lies."""
+
+    product: Product
+    ipe_sectors: list[int] = field(default_factory=list)
+    instance: bytes = b""
+    value_sectors: list[list[int]] = field(default_factory=list)
+    values: list[ValueDataset | None] = field(default_factory=list)
+
+
+class FullShellTap:
+    def __init__(self, medium: Medium) -> None:
+        self._medium, self._sealer = medium, medium.sealer
+        self._contents = Contents(shell=medium.shell, mid=medium.binding.mid)
+
+    def read(self) -> Contents:
+        self._read_directory()
+        contents = self._contents
+        contents.products = [self._held(n).product for n in self._directory.product_entries]
+        if contents.has_log:
+            try:
+                self._read_journeys()
+            except ItsoError as error:
+                contents.fault = contents.fault or str(error)
+        return contents
+
+    def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:
+        """A.3.3.2."""
+        held, medium = self._candidate(now, entry, spends=False), self._medium
+        if not self._contents.has_log:
+            raise ItsoError("the card has no log")
+        journey = {"event": "check-in", "time": now, "product": held.product.entry, **places}
+        serial = DataGroup.parse(medium.read_log(self._directory)[0]).serial + 1
+        record = self._sealer.group(pack_journey(journey), self._sealer.instance(serial))
+        next_slot = medium.write_log(self._directory, bytes(record))
+        self._commit(held, now, {"has_record": True, "next_slot": next_slot})
+
+    def spend(self, now: datetime, amount: int, entry: int | None) -> None:
+        """A.3.2.5."""
+        held, medium = self._candidate(now, entry, spends=True), self._medium
+        product, layout = held.product, TYPES[held.product.type].tail
+        assert product.value and product.counted_field and layout
+        sequence = product.value["sequence"] + 1
+        if medium.last_sequence is not None and sequence > medium.last_sequence:
+            raise ItsoError(f"the card is used up: it cannot count past {medium.last_sequence}")
+        tail = layout.update(product.value["tail"], product.after_spending(amount))
+        record = value_record(_EVENTS[product.counted_field], sequence, now, medium.isam.id, tail)
+        copy, dataset = revise_values(held.values, record)
+        group = self._sealer.group(dataset.data, held.instance, self._entry(product))
+        medium.write_values(product.entry, Stored(held.value_sectors[copy], bytes(group)))
+        if copy == PREVIOUS:
+            held.value_sectors.reverse()
+        self._commit(held, now, {"has_record": False})
+        if medium.last_sequence is not None:
+            medium.advance_count(sequence_of(record))
+
+    def retire(self) -> None:
+        self._medium.advance_count(None)
+
+    def _read_directory(self) -> None:
+        """A.3.1.3. With no good copy the later one is still read, for whoever inspects the card."""
+        contents, geometry = self._contents, self._medium.geometry
+        stored = self._medium.read_directories()
+        copies = [Directory.parse(data, geometry) for data in stored]
+        sealed = [has_good_seal(data, geometry, self._sealer) for data in stored]
+        names = ["directory"] if len(copies) == 1 else ["directory A", "directory B"]
+        contents.seals |= zip(names, sealed, strict=True)
+        self._ignores_seals = not any(sealed)
+        if self._ignores_seals:
+            contents.fault = "no directory has a good seal: it is damaged, or another ISAM's"
+        sequences = [copy.sequence for copy in copies]
+        current = choose_copy(sequences, list(map(self._accepts, sealed)), SEQUENCE_MODULUS) or 0
+        self._directory, self._oldest = copies[current], len(copies) - 1 - current
+        contents.has_log = self._directory.log_entry is not None
+        contents.is_blocked = self._directory.is_blocked
+        contents.count, contents.is_retired = self._medium.read_count()
+
+    def _accepts(self, is_sealed: bool) -> bool:
+        return is_sealed or self._ignores_seals
+
+    def _checked(self, name: str, data: bytes, entry: bytes = b"") -> DataGroup | None:
+        group = DataGroup.parse(data)
+        self._contents.seals[name] = self._sealer.verifies(group, entry)
+        return group if self._accepts(self._contents.seals[name]) else None
+
+    def _entry(self, product: Product) -> bytes:
+        return self._directory.entries[product.entry]
+
+    def _held(self, number: int) -> _Held:
+        held = _Held(Product.listed(number, self._directory.entries[number]))
+        try:
+            self._read_product(held)
+        except ItsoError as error:
+            held.product.fault = str(error)
+        return held
+
+    def _read_product(self, held: _Held) -> None:
+        product, name = held.product, f"product {held.product.entry}"
+        chain, product.state = self._directory.chain(product.entry)
+        stored, copies = self._medium.read_product(chain, product.has_values)
+        ipe = self._checked(name, stored.data, self._entry(product))
+        if ipe is None:
+            raise ItsoError("its seal is wrong")
+        product.fields = parse_product(product.type, ipe.dataset)
+        held.instance, held.ipe_sectors = ipe.instance, stored.sectors if copies else chain
+        roles = ["values"] if len(copies) == 1 else ["current values", "previous values"]
+        for role, copy in zip(roles, copies, strict=False):
+            group = self._checked(f"{name} {role}", copy.data, self._entry(product))
+            held.values.append(ValueDataset(group.dataset) if group else None)
+            held.value_sectors.append(copy.sectors)
+        if product.has_values:
+            self._read_value(product, trusted_values(held.values))
+
+    def _read_value(self, product: Product, values: ValueDataset | None) -> None:
+        if values is None:
+            raise ItsoError("no copy of its value group has a good seal")
+        value, known = RECORD.unpack(values.latest), TYPES.get(product.type)
+        product.value = value | (known.tail.unpack(value["tail"]) if known and known.tail else {})
+        count = self._contents.count
+        if count is not None and value["sequence"] < count and not self._contents.is_retired:
+            raise ItsoError(  # clauses 10.24.3 and 11.26.3
+                f"its TS# is {value['sequence']}, but the card has counted to {count}: "
+                "an old value has been put back"
+            )
+
+    def _read_journeys(self) -> None:
+        records = self._medium.read_log(self._directory)
+        orphan = DataGroup.parse(records[0]).serial + 1  # written, but never entered (A.3.3.2)
+        for number, record in enumerate(records, 1):
+            group = self._checked(f"log record {number}", record) if any(record) else None
+            if group and group.serial != orphan and (journey := parse_journey(group.dataset)):
+                self._contents.journeys.append(journey)
+
+    def _candidate(self, now: datetime, entry: int | None, *, spends: bool) -> _Held:
+        """The first product that will do."""
+        self._medium.authenticate()
+        self._read_directory()
+        self._contents.check_usable(now)
+        reasons = []
+        for number in self._directory.product_entries:
+            if entry in (None, number):
+                held = self._held(number)
+                product = held.product
+                reason = product.why_unusable(now)
+                if not reason and spends and (not product.value or product.balance is None):
+                    reason = "it has no value to spend"
+                if not reason:
+                    return held
+                reasons.append(f"{product} cannot be used: {reason}")
+        raise ItsoError("; ".join(reasons) or f"the card has no product {entry or ''}".strip())
+
+    def _commit(self, held: _Held, now: datetime, log_fields: Values) -> None:
+        """A.3.1.3, steps 6 and 7."""
+        directory = self._directory
+        value_sectors = [sector for copy in held.value_sectors for sector in copy]
+        directory.link(held.ipe_sectors + value_sectors, State.IN_USE)
+        if (last := directory.log_entry) is not None:
+            changes = log_fields | {"product": held.product.entry, "time": now}
+            directory.entries[last] = LOG_ENTRY.update(directory.entries[last], changes)
+        directory.sequence = (directory.sequence + 1) % SEQUENCE_MODULUS
+        self._medium.commit(self._oldest, directory.sealed(self._sealer))

@@ -1,0 +1,165 @@
+"""What the terminal asks of a medium with a full shell, and what those with sectors share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from tapsim.itso.definitions import CMD2, CMD7, Definition
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.directory import LOG_ENTRY, Directory
+from tapsim.itso.groups.log import RECORD_SIZE, SLOTS_IN_USE
+from tapsim.itso.groups.sealing import Sealer, group_size
+from tapsim.itso.groups.shell import Shell
+from tapsim.itso.isam import Binding, Cipher, Isam
+from tapsim.itso.terminal.link import Link
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """What a terminal brings to a tap."""
+
+    link: Link
+    isam: Isam
+    draw: Callable[[int], bytes]
+    counter: int
+
+
+class Stored(NamedTuple):
+    sectors: list[int]
+    data: bytes
+
+
+class Medium(ABC):
+    last_sequence: int | None = None
+    """The highest TS# that a medium with a one-way count can follow."""
+
+    def __init__(
+        self, equipment: Equipment, definition: Definition, shell: Shell, mid: bytes, cipher: Cipher
+    ) -> None:
+        _check_shell(definition, shell)
+        self.equipment, self.link, self.isam = equipment, equipment.link, equipment.isam
+        self.definition, self.shell, self.geometry = definition, shell, shell.geometry
+        self.binding = Binding(mid, shell.isrn, cipher)
+        self.sealer = Sealer(self.isam, self.binding)
+
+    @abstractmethod
+    def authenticate(self) -> None:
+        """Before the reads of a transaction, unless the medium could not be read without it."""
+
+    @abstractmethod
+    def read_directories(self) -> list[bytes]: ...
+
+    @abstractmethod
+    def read_product(self, chain: list[int], has_values: bool) -> tuple[Stored, list[Stored]]:
+        """The IPE, and the copies of its value group."""
+
+    @abstractmethod
+    def write_values(self, entry: int, values: Stored) -> None: ...
+
+    @abstractmethod
+    def read_log(self, directory: Directory) -> list[bytes]:
+        """Newest first."""
+
+    @abstractmethod
+    def write_log(self, directory: Directory, record: bytes) -> int:
+        """Returns the slot for the record after this one."""
+
+    @abstractmethod
+    def commit(self, copy: int, directory: bytes) -> None:
+        """Write the directory, and make sure that the transaction has taken effect."""
+
+    def read_count(self) -> tuple[int | None, bool]:
+        """The one-way count, and whether it marks the medium as retired."""
+        return None, False
+
+    def advance_count(self, value: int | None) -> None:
+        """None retires the medium."""
+        raise ItsoError(f"{self.definition} has no one-way count, so it cannot be retired")
+
+
+class SectorMedium(Medium):
+    """With the log in a chain of two sectors, and annex A's read after each write."""
+
+    @abstractmethod
+    def read_sector(self, sector: int) -> bytes: ...
+
+    @abstractmethod
+    def write_sector(self, sector: int, data: bytes) -> None: ...
+
+    def read_directories(self) -> list[bytes]:
+        return [self.read_sector(self._directory_sector(n)) for n in range(self.definition.copies)]
+
+    def read_product(self, chain: list[int], has_values: bool) -> tuple[Stored, list[Stored]]:
+        first = self.read_sector(chain[0])
+        count = self.geometry.sectors_for(group_size(first))
+        ipe = Stored(chain[:count], first + self._read(chain[1:count]))
+        rest = chain[count:]
+        each, odd = divmod(len(rest), self.definition.copies)
+        if not has_values or not each or odd:
+            return ipe, []
+        copies = (rest[start : start + each] for start in range(0, len(rest), each))
+        return ipe, [Stored(sectors, self._read(sectors)) for sectors in copies]
+
+    def write_values(self, entry: int, values: Stored) -> None:
+        size = self.geometry.sector_size
+        for sector, start in zip(values.sectors, range(0, len(values.data), size), strict=False):
+            self.store(sector, values.data[start : start + size])
+
+    def read_log(self, directory: Directory) -> list[bytes]:
+        spare = _next_slot(directory)
+        return [self.read_slot(directory, slot) for slot in (1 - spare, spare)]
+
+    def write_log(self, directory: Directory, record: bytes) -> int:
+        slot = _next_slot(directory)
+        self.write_slot(directory, slot, record)
+        return 1 - slot
+
+    def read_slot(self, directory: Directory, slot: int) -> bytes:
+        return self.read_sector(self._log_sector(directory, slot))[:RECORD_SIZE]
+
+    def write_slot(self, directory: Directory, slot: int, record: bytes) -> None:
+        self.store(self._log_sector(directory, slot), record)
+
+    def commit(self, copy: int, directory: bytes) -> None:
+        self.store(self._directory_sector(copy), directory)
+
+    def store(self, sector: int, data: bytes) -> None:
+        self.write_sector(sector, data)
+        self.read_back(sector, data)
+
+    def read_back(self, sector: int, data: bytes) -> None:
+        if not self.read_sector(sector).startswith(data):
+            raise ItsoError(f"sector {sector} does not read back as it was written")
+
+    def _read(self, sectors: list[int]) -> bytes:
+        return b"".join(map(self.read_sector, sectors))
+
+    def _directory_sector(self, copy: int) -> int:
+        return self.geometry.sectors - self.definition.copies + copy
+
+    def _log_sector(self, directory: Directory, slot: int) -> int:
+        first = self.geometry.entries
+        second = directory.links[first]
+        if second not in directory.links or second <= first:
+            raise ItsoError(f"the log's sector chain is broken: sector {first} leads to {second}")
+        return second if slot else first
+
+
+def _next_slot(directory: Directory) -> int:
+    slot: int = LOG_ENTRY.unpack(directory.entries[directory.geometry.entries])["next_slot"]
+    return slot % SLOTS_IN_USE
+
+
+def _check_shell(definition: Definition, shell: Shell) -> None:
+    """The fixed values that each definition's detection sequence asks for."""
+    if shell.fvc != definition.number:
+        raise ItsoError(f"the medium answers as {definition}, but its shell has FVC {shell.fvc}")
+    if shell.revision not in ((1, 2) if definition is CMD7 else (1,)):
+        raise ItsoError(f"{definition} has no shell format revision {shell.revision}")
+    geometry = shell.geometry
+    permitted = (replace(g, chain_size=geometry.chain_size) for g in definition.geometries.values())
+    # Table 62a lets a terminal accept the geometries of older CMD7 cards.
+    is_free = definition is CMD2 or (definition is CMD7 and shell.revision == 1)
+    if not (geometry.sector_size if is_free else geometry in permitted):
+        raise ItsoError(f"the shell's geometry is not permitted ({definition.geometry_clause})")

@@ -1,0 +1,91 @@
+"""Talking to CMD11 (clause 12.5)."""
+
+from tapsim.codec.apdu import Command
+from tapsim.codec.status import SW
+from tapsim.itso.applets import pim as card
+from tapsim.itso.applets.base import CHALLENGE_SIZE, MAC_SIZE, PASSWORD_SIZE
+from tapsim.itso.definitions import CMD11
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.directory import ENTRY, Directory
+from tapsim.itso.groups.layout import BLOCK
+from tapsim.itso.groups.shell import parse_shell
+from tapsim.itso.isam import CARD_KEY, SECOND_KEY, Binding, mid_of
+from tapsim.itso.terminal.link import proprietary_objects, refusal, required
+from tapsim.itso.terminal.medium import Equipment, Medium, Stored
+
+
+class PimMedium(Medium):
+    def __init__(self, equipment: Equipment, fci: dict[int, bytes]) -> None:
+        link = equipment.link
+        if card.PSEUDO_MID in fci:  # figure 13
+            _authenticate(equipment, fci, required(fci, card.PSEUDO_MID, 8), SECOND_KEY)
+            fci = proprietary_objects(link.ask("Reselect", _command(card.RESELECT, le=0)))
+            mid = required(fci, card.MID, 8)
+        else:
+            mid = mid_of(link.uid())
+        shell = parse_shell(required(fci, card.SHELL))
+        super().__init__(equipment, CMD11, shell, mid, card.cipher_for(shell.ksc))
+        self._directory = required(fci, card.DIRECTORY)
+        self._session_key = _authenticate(equipment, fci, mid, CARD_KEY)
+        self._transcript = card.Transcript()
+        link.observer = self._transcript.add
+
+    def authenticate(self) -> None:
+        """Done already: the card hides its seals until then."""
+
+    def read_directories(self) -> list[bytes]:
+        return [self._directory]
+
+    def read_product(self, chain: list[int], has_values: bool) -> tuple[Stored, list[Stored]]:
+        ipe = Stored(chain, self._read_group("ReadIPE", card.READ_IPE, chain[0]))
+        if not has_values:
+            return ipe, []
+        return ipe, [Stored([], self._read_group("ReadVRG", card.READ_VRG, chain[0]))]
+
+    def _read_group(self, what: str, instruction: int, entry: int) -> bytes:
+        data, status = self.link.exchange(_command(instruction, entry, le=0))
+        if status not in (SW.OK, SW.NOT_FOUND):  # a group that is missing fails its seal
+            raise refusal(what, status)
+        # A group is whole blocks, so its length tells whether the directory entry is in front.
+        return data[ENTRY.size :] if len(data) % BLOCK else data
+
+    def write_values(self, entry: int, values: Stored) -> None:
+        self._update("UpdateVRG", card.UPDATE_VRG, entry, entry, values.data)
+
+    def read_log(self, directory: Directory) -> list[bytes]:
+        count, size = card.LOG_RECORDS, card.LOG_RECORD_SIZE
+        log = self.link.ask("ReadLog", _command(card.READ_LOG, count, le=0), count * size)
+        return [log[start : start + size] for start in range(0, len(log), size)]
+
+    def write_log(self, directory: Directory, record: bytes) -> int:
+        self._update("UpdateLog", card.UPDATE_LOG, 0, self.geometry.entries, record)
+        return 0
+
+    def commit(self, copy: int, directory: bytes) -> None:
+        self._update("UpdateDir", card.UPDATE_DIR, 0, self.geometry.entries + 1, directory)
+        cipher, key = self.binding.cipher, self._session_key
+        ts = self.isam.mac(cipher, key, self._transcript.digest())
+        ccs = self.link.ask("EndSession", _command(card.END_SESSION, data=ts, le=MAC_SIZE))
+        if ccs != self.isam.cryptogram(cipher, key, ts):
+            raise ItsoError("the card's CCS is wrong, so the commit is not confirmed")
+
+    def _update(self, what: str, instruction: int, p1: int, sector: int, data: bytes) -> None:
+        password = self.isam.password(self.binding, sector)[:PASSWORD_SIZE]
+        self.link.ask(what, _command(instruction, p1, password + data))
+
+
+def _command(instruction: int, p1: int = 0, data: bytes = b"", le: int | None = None) -> Command:
+    return Command(card.CLASS, instruction, p1, 0, data, le)
+
+
+def _authenticate(equipment: Equipment, fci: dict[int, bytes], mid: bytes, number: int) -> bytes:
+    """Returns the session key."""
+    isam, shell = equipment.isam, parse_shell(required(fci, card.SHELL))
+    cipher = card.cipher_for(shell.ksc)
+    key = isam.key(Binding(mid, shell.isrn, cipher), number)
+    theirs, ours = required(fci, card.CHALLENGE, CHALLENGE_SIZE), equipment.draw(CHALLENGE_SIZE)
+    data = isam.cryptogram(cipher, key, theirs) + ours
+    answer = equipment.link.ask("the ISAM's key", _command(card.AUTHENTICATE, 0, data, MAC_SIZE))
+    if answer != isam.cryptogram(cipher, key, ours):
+        raise ItsoError("the card's cryptogram is wrong")
+    return isam.session_key(cipher, key, theirs, ours)

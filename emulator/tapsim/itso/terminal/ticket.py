@@ -1,0 +1,108 @@
+"""A tap of CMD4: one space-saving product, a compact shell, and no second copy (clause 5)."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from tapsim.cards.type2.chips import PAGE_SIZE
+from tapsim.codec.apdu import Command
+from tapsim.itso.definitions import (
+    TICKET_DATASET_PAGES,
+    TICKET_INSTANCE_PAGES,
+    TICKET_SEAL_PAGES,
+    TICKET_SHELL_PAGES,
+)
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.backup import refund
+from tapsim.itso.groups.directory import State
+from tapsim.itso.groups.layout import Values
+from tapsim.itso.groups.products import (
+    OTP_OFFSET,
+    SPACE_SAVING_TYPES,
+    format_of,
+    parse_product,
+    with_backup,
+)
+from tapsim.itso.groups.sealing import DataGroup, Sealer
+from tapsim.itso.groups.shell import COMPACT, COMPACT_SHELL
+from tapsim.itso.isam import Binding
+from tapsim.itso.terminal.contents import Contents, Product
+from tapsim.itso.terminal.link import READER, Link
+from tapsim.itso.terminal.medium import Equipment
+from tapsim.itso.terminal.tags import changed_pages
+
+PAGES_IN_A_READ = 4
+_PAGES = 16
+
+
+def read_command(page: int) -> Command:
+    return Command(READER, 0xB0, 0, page, le=PAGES_IN_A_READ * PAGE_SIZE)
+
+
+def read_pages(link: Link, first: int, end: int) -> bytes:
+    return b"".join(
+        link.ask(f"reading page {page}", read_command(page), PAGES_IN_A_READ * PAGE_SIZE)
+        for page in range(first, end, PAGES_IN_A_READ)
+    )
+
+
+def pick(memory: bytes, pages: Sequence[int]) -> bytes:
+    return b"".join(memory[page * PAGE_SIZE :][:PAGE_SIZE] for page in pages)
+
+
+class TicketTap:
+    def __init__(self, equipment: Equipment, mid: bytes, first_pages: bytes) -> None:
+        self._link = equipment.link
+        self._sealer = Sealer(equipment.isam, Binding(mid, COMPACT_SHELL.isrn))
+        memory = first_pages + read_pages(self._link, len(first_pages) // PAGE_SIZE, _PAGES)
+        self._entry = pick(memory, TICKET_SHELL_PAGES).removeprefix(COMPACT)
+        self._ipe = _ipe_in(memory)
+
+    def read(self) -> Contents:
+        product, is_sealed = self._product(), self._sealer.verifies(self._ipe, self._entry)
+        if not any(self._ipe.seal):
+            product.state = State.BLOCKED  # clause 5.16
+        elif not is_sealed:
+            product.fault = "its seal is wrong: a write was torn, or another ISAM sealed it"
+            if scaling := product.fields.get("scaling"):
+                product.refund = refund(self._ipe.dataset[OTP_OFFSET:], scaling)
+                product.fault += f"; the OTP backup gives a refund of {product.refund} rides"
+        mid, seals = self._sealer.binding.mid, {"product 1": is_sealed}
+        return Contents(shell=COMPACT_SHELL, mid=mid, products=[product], seals=seals)
+
+    def _product(self) -> Product:
+        product = Product.listed(1, self._entry)
+        if product.type not in SPACE_SAVING_TYPES:
+            raise ItsoError(f"the ticket is damaged: CMD4 cannot hold TYP {product.type}")
+        product.fields = parse_product(product.type, self._ipe.dataset)
+        return product
+
+    def spend(self, now: datetime, amount: int, entry: int | None) -> None:
+        product, old = self.read().products[0], self._ipe
+        if entry not in (None, product.entry):
+            raise ItsoError(f"the card has no product {entry}")
+        if reason := product.why_unusable(now):
+            raise ItsoError(f"{product} cannot be used: {reason}")
+        known = format_of(product.type, old.dataset)
+        if known is None:
+            raise ItsoError(f"{product} is carried as bytes, so the terminal cannot change it")
+        changes = product.after_spending(amount) | {"last_used": now}
+        dataset = known.fixed.update(old.dataset, changes)
+        if scaling := product.fields.get("scaling"):
+            dataset = with_backup(dataset, changes["rides"], scaling)
+        new = self._sealer.group(dataset, old.instance, self._entry)
+        pages = (*TICKET_DATASET_PAGES, *TICKET_INSTANCE_PAGES, *TICKET_SEAL_PAGES)
+        for page, content in changed_pages(pages, bytes(old), bytes(new)):
+            self._link.ask(f"writing page {page}", Command(READER, 0xD6, 0, page, content))
+        if _ipe_in(read_pages(self._link, 0, _PAGES)) != new:
+            raise ItsoError("the ticket does not read back as it was written")
+
+    def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:
+        raise ItsoError("CMD4 has no log (clause 5.2.1)")
+
+    def retire(self) -> None:
+        raise ItsoError("CMD4 has no one-way count, so it cannot be retired")
+
+
+def _ipe_in(memory: bytes) -> DataGroup:
+    parts = TICKET_DATASET_PAGES, TICKET_INSTANCE_PAGES, TICKET_SEAL_PAGES
+    return DataGroup(*(pick(memory, pages) for pages in parts))
