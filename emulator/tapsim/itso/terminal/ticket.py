@@ -85,7 +85,7 @@ class TicketTap:
         known = format_of(product.type, old.dataset)
         if known is None:
             raise ItsoError(f"{product} is carried as bytes, so the terminal cannot change it")
-        changes = product.after_spending(amount) | {"last_used": now}
+        changes: Values = product.after_spending(amount) | {"last_used": now}
         dataset = known.fixed.update(old.dataset, changes)
         if scaling := product.fields.get("scaling"):
             dataset = with_backup(dataset, changes["rides"], scaling)

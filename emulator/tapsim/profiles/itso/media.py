@@ -11,6 +11,7 @@ from tapsim.itso.applets.base import Applet
 from tapsim.itso.definitions import DEFAULT_COUNTER
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.issuing.applets import pim_cells, processor_cells
+from tapsim.itso.issuing.desfire import DEFAULT_AID, issue_cmd7, issue_cmd12
 from tapsim.itso.issuing.order import Order
 from tapsim.itso.issuing.tags import issue_tag, issue_ticket
 from tapsim.profiles.document import Fields
@@ -59,12 +60,25 @@ def _tag(card: Any, order: Order, fields: Fields) -> Any:
     return card
 
 
+def _cmd7(card: Any, order: Order, fields: Fields) -> Any:
+    issue_cmd7(card, order)
+    return card
+
+
+def _cmd12(card: Any, order: Order, fields: Fields) -> Any:
+    aid = int.from_bytes(fields["aid"].hex(3)) if "aid" in fields else DEFAULT_AID
+    issue_cmd12(card, order, aid or fields["aid"].fail("000000 is the card itself"))
+    return card
+
+
 MEDIA = {
     2: Medium(
         _processor, ("ksc", "short_id", "directory_size", *processor.ProcessorApplet.SETTINGS)
     ),
     4: Medium(_ticket),
+    7: Medium(_cmd7, ("shell_revision",)),
     9: Medium(_tag),
     10: Medium(_tag, ("counter",)),
     11: Medium(_pim, (*_PRIVACY_KEYS, *pim.PimApplet.SETTINGS)),
+    12: Medium(_cmd12, (*_PRIVACY_KEYS, "aid")),
 }
