@@ -13,14 +13,13 @@ from tapsim.cli.main import complain
 from tapsim.cli.options import MODEL, complete_card
 from tapsim.daemon.client import SERVICE_SOCKET
 from tapsim.errors import TapsimError
-from tapsim.links.drivers import SYSTEM_FOLDER, Native, pcscd_group
+from tapsim.links.drivers import SYSTEM_CONF, SYSTEM_FOLDER, Native, pcscd_group
 from tapsim.profiles.loading import load, locate
 from tapsim.profiles.saving import write_file
 from tapsim.reader.models import model_named
 
 # A copy that only root can change: pcscd runs it with its own rights.
 _LIBRARY = Path("/usr/local/lib/tapsim/libifdtapsim.so")
-_READER_CONF = Path("/etc/reader.conf.d/tapsim")
 _UNIT = Path("/etc/systemd/system/tapsim.service")
 _MARK = "# Written by `tapsim install`; `tapsim install --remove` undoes it.\n"
 
@@ -82,7 +81,7 @@ def install(
     name = model_named(model).reader_name if name is None else name
     options = f"--readers={count}", f"--model={model}", f"--name={name}"
     texts = {
-        _READER_CONF: _MARK + driver.reader_conf(name, str(_LIBRARY), str(SYSTEM_FOLDER), count),
+        SYSTEM_CONF: _MARK + driver.reader_conf(name, str(_LIBRARY), str(SYSTEM_FOLDER), count),
         _UNIT: _MARK + _unit([*options, *map(_lasting_name, cards)], _account(user)),
     }
     library = driver.library()
@@ -147,7 +146,7 @@ def _write(root: Path, files: dict[Path, bytes], library: Path) -> None:
 def _remove(root: Path) -> None:
     _check_ours(root)
     enabled = _UNIT.parent / "multi-user.target.wants" / _UNIT.name
-    for path in (_READER_CONF, enabled, _UNIT, _LIBRARY):
+    for path in (SYSTEM_CONF, enabled, _UNIT, _LIBRARY):
         with suppress(FileNotFoundError):
             _under(root, path).unlink()
             click.echo(f"removed {_under(root, path)}")
@@ -160,7 +159,7 @@ def _remove(root: Path) -> None:
 
 
 def _check_ours(root: Path) -> None:
-    for path in (_under(root, _READER_CONF), _under(root, _UNIT)):
+    for path in (_under(root, SYSTEM_CONF), _under(root, _UNIT)):
         if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
             raise TapsimError(f"{path}: tapsim did not write this file, so it leaves it alone")
         folder = next(folder for folder in path.parents if folder.exists())

@@ -2,6 +2,7 @@
 
 import shlex
 import signal
+import threading
 import time
 from collections.abc import Collection
 from pathlib import Path
@@ -14,6 +15,7 @@ from tapsim.cli.options import F, bench_options, complete_card
 from tapsim.daemon.daemon import Daemon
 from tapsim.errors import TapsimError
 from tapsim.links.drivers import VPCD_PORT
+from tapsim.links.slot import in_background
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _PATIENCE = 20.0
@@ -63,8 +65,8 @@ def start(daemon: Daemon, stop_signals: Collection[int]) -> int | None:
     daemon.start()
     deadline = time.monotonic() + _PATIENCE
     while daemon.pcscd is not None and not daemon.wait_until_shown(_GLANCE):
-        if received := signal.sigtimedwait(stop_signals, 0):
-            return received.si_signo
+        if received := signal.sigpending() & set(stop_signals):
+            return min(received)
         if time.monotonic() > deadline:
             raise TapsimError(f"pcscd does not show the readers{daemon.pcscd.last_words()}")
     return None
@@ -93,8 +95,10 @@ def serve(**options: Any) -> None:
             return
         variables = daemon.environment.items()
         click.echo("\n".join(f"export {name}={shlex.quote(value)}" for name, value in variables))
-        was_ready = None
-        while was_ready is None or not signal.sigtimedwait(_STOP_SIGNALS, 4 * _GLANCE):
+        # Not `sigtimedwait`: after Ctrl-Z, Python 3.11's returns a signal that never came.
+        stopped, was_ready = threading.Event(), None
+        in_background(_set_at_stop_signal, stopped)
+        while was_ready is None or not stopped.wait(4 * _GLANCE):
             if daemon.pcscd is not None:
                 daemon.pcscd.check()
             is_ready = all(station.link.shown is not None for station in daemon.stations)
@@ -102,3 +106,8 @@ def serve(**options: Any) -> None:
                 names = ", ".join(station.link.name for station in daemon.stations)
                 complain(f"ready: {names}" if is_ready else "waiting for pcscd")
             was_ready = is_ready
+
+
+def _set_at_stop_signal(stopped: threading.Event) -> None:
+    signal.sigwait(_STOP_SIGNALS)
+    stopped.set()

@@ -61,7 +61,7 @@ def remove(reader: int | None) -> None:
 @chip_option
 @click.option(
     "--seconds",
-    type=click.FloatRange(0, 3600),
+    type=float,
     help="How long it stays, once clients see it. The default is 1.",
 )
 def tap(**arguments: Any) -> None:

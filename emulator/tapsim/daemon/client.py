@@ -13,6 +13,7 @@ SOCKET_VARIABLE = "TAPSIM_SOCKET"
 SERVICE_SOCKET = Path("/run/tapsim/control")
 """That of the service which `tapsim install` sets up."""
 ERRORS = {"no-card": NoCardError, "profile": ProfileError}
+LONGEST_TAP = 3600
 
 _PATIENCE = 60.0
 
@@ -43,7 +44,7 @@ class Client:
     def ask(self, op: str, **arguments: Any) -> dict[str, Any]:
         """A refusal raises TapsimError."""
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(_PATIENCE + (arguments.get("seconds") or 0))
+            connection.settimeout(_PATIENCE + (LONGEST_TAP if op == "tap" else 0))
             try:
                 connection.connect(self._path)
             except OSError as error:

@@ -42,7 +42,7 @@ class Daemon:
         self.environment: dict[str, str] = {}
         """What a client needs to find this daemon."""
         self.pcscd: pcscd.PrivatePcscd | None = None
-        self.driver = _choose_driver(driver, private, port)
+        self.driver = _choose_driver(driver, private, port, socket)
         self.driver.check_count(count := max(readers, len(cards)))
         with ExitStack() as cleanup:
             bench = cleanup.enter_context(Bench(**bench_options))
@@ -100,6 +100,7 @@ class Daemon:
 
         link = SerialLink(slot)
         self.environment["LIBNFC_DEVICE"] = link.device
+        self.environment["LIBNFC_AUTO_SCAN"] = "false"  # or it probes real devices too
         self._services.append(link.serve)
 
     def _offer_guest(self, slot: Slot, port: int, contact: bool) -> None:
@@ -110,8 +111,10 @@ class Daemon:
         self._services.append(door.serve)
 
 
-def _choose_driver(name: str, private: bool, port: int) -> Driver:
+def _choose_driver(name: str, private: bool, port: int, socket: Path | None) -> Driver:
     pcscd.find_pcscd()
     if name == "auto" and private:
         return best_driver()
-    return Native() if name == "native" else Vpcd(port)
+    if name == "native":
+        return Native() if socket is None else Native(socket.absolute().parent)
+    return Vpcd(port)

@@ -10,13 +10,12 @@ from tapsim.cards.card import Card
 from tapsim.cards.memory.tearing import Outcome
 from tapsim.codec.hex import compact, parse_hex
 from tapsim.daemon.bench import Bench
+from tapsim.daemon.client import LONGEST_TAP
 from tapsim.errors import NoCardError, TapsimError
 from tapsim.links.slot import Link
 from tapsim.profiles.families import CHIP_NAMES
 from tapsim.profiles.loading import built_in_profiles
 from tapsim.reader.reader import Reader
-
-LONGEST_TAP = 3600
 
 _MOST_SIGNALS = 100
 _PATIENCE = 10.0

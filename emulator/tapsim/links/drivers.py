@@ -16,6 +16,7 @@ from tapsim.links.sockets import listen_at
 
 SYSTEM_FOLDER = Path("/run/tapsim")
 """Where the system's pcscd looks for the daemon, after `tapsim install`."""
+SYSTEM_CONF = Path("/etc/reader.conf.d/tapsim")
 VPCD_PORT = 35963
 
 _LONGEST_NAME = 118  # pcscd's 128 bytes, less its two numbers and one of ours
@@ -48,6 +49,9 @@ class Driver(ABC):
 class Native(Driver):
     name, most_readers = "native", 16
 
+    def __init__(self, folder: Path = SYSTEM_FOLDER) -> None:
+        self._folder = folder
+
     def library(self) -> Path:
         library = Path(__file__).with_name("libifdtapsim.so")
         if not library.exists():
@@ -64,14 +68,15 @@ class Native(Driver):
         return links
 
     def attach(self, slots: Sequence[Slot], name: str, cleanup: ExitStack) -> list[Link]:
-        if not os.access(SYSTEM_FOLDER, os.W_OK):
-            raise TapsimError(
-                f"the system's pcscd looks for the native driver's sockets in {SYSTEM_FOLDER}: "
-                "see `tapsim install`, or use --private"
-            )
-        links = self._listen(SYSTEM_FOLDER, slots, name)
+        if self._folder == SYSTEM_FOLDER:
+            if not SYSTEM_CONF.exists():
+                raise TapsimError(
+                    "the system's pcscd lacks the native driver: see `tapsim install`, or --private"
+                )
+            SYSTEM_FOLDER.mkdir(mode=0o700, exist_ok=True)  # systemd has made it for the service
+        links = self._listen(self._folder, slots, name)
         for index in range(len(slots)):
-            cleanup.callback((SYSTEM_FOLDER / f"reader{index}").unlink, missing_ok=True)
+            cleanup.callback((self._folder / f"reader{index}").unlink, missing_ok=True)
         return links
 
     def reader_conf(self, name: str, library: str, folder: str, readers: int) -> str:

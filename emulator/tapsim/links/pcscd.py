@@ -26,12 +26,13 @@ FOLDER = "/dev/fd/4"
 """The private folder as pcscd sees it. reader.conf could not spell just any path."""
 
 _FIRST_FREE_FD = 5  # after the standard streams, the listening socket and the folder
+_DAEMON_FOLDERS = ("/usr/local/sbin", "/usr/sbin")  # not in an ordinary user's PATH
 _LONGEST_PARENT = 60  # a socket's path has at most 107 bytes
 _WANT_SOCKET, _ADOPT = b"S", b"A"
 
 
 def find_pcscd() -> Path:
-    for folder in (*os.get_exec_path(), "/usr/local/sbin", "/usr/sbin"):
+    for folder in (*os.get_exec_path(), *_DAEMON_FOLDERS):
         path = Path(folder, "pcscd")
         if os.access(path, os.X_OK) and path.is_file():
             return path

@@ -9,10 +9,10 @@ import pytest
 from tapsim.errors import TapsimError
 
 if TYPE_CHECKING:
+    from tapsim.pytest_plugin.pcsc_reader import PcscReader
+    from tapsim.pytest_plugin.worker import Worker
     from tapsim.reader.reader import Reader
     from tapsim.reader.trace import Event
-    from tapsim.testing.pcsc_reader import PcscReader
-    from tapsim.testing.worker import Worker
 
 _OPTIONS = ("model", "driver", "readers", "name", "serial", "seed")
 _MOST_LINES = 400
@@ -32,7 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
     if early_config.getini("tapsim_early"):
-        _worker(early_config)
+        worker_of(early_config)
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -43,7 +43,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_collection_finish(session: pytest.Session) -> None:
     """Before any test can call PC/SC, and only if one of them wants tapsim's."""
     if any("tapsim_pcsc_readers" in getattr(item, "fixturenames", ()) for item in session.items):
-        _worker(session.config)
+        worker_of(session.config)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -82,10 +82,10 @@ def tapsim_pcsc(tapsim_pcsc_readers: list["PcscReader"]) -> "PcscReader":
 @pytest.fixture
 def tapsim_pcsc_readers(request: pytest.FixtureRequest) -> Iterator[list["PcscReader"]]:
     """Every reader behind the private pcscd: `@pytest.mark.tapsim(readers=N)`."""
-    from tapsim.testing.pcsc_reader import PcscReader
+    from tapsim.pytest_plugin.pcsc_reader import PcscReader
 
     try:
-        daemon = _worker(request.config).clean_daemon(_options(request))
+        daemon = worker_of(request.config).clean_daemon(_options(request))
     except TapsimError as error:
         raise pytest.fail.Exception(f"tapsim: {error}", pytrace=False) from None
     request.node.stash.setdefault(_TRACES, []).append(daemon.new_output)
@@ -108,9 +108,9 @@ def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
     return options
 
 
-def _worker(config: pytest.Config) -> "Worker":
+def worker_of(config: pytest.Config) -> "Worker":
     if _WORKER not in config.stash:
-        from tapsim.testing.worker import Worker
+        from tapsim.pytest_plugin.worker import Worker
 
         config.stash[_WORKER] = Worker()
         config.add_cleanup(config.stash[_WORKER].close)
