@@ -11,7 +11,7 @@ from tapsim.reader import control
 from tapsim.reader.device import Device
 from tapsim.reader.faults import Faults, counted_from_one
 from tapsim.reader.models import model_named
-from tapsim.reader.trace import Event, Recording, Trace
+from tapsim.reader.trace import Event, ExchangeKind, Recording, Trace
 
 
 class Reader:
@@ -108,7 +108,10 @@ class Reader:
         if apdu[:2] == b"\xff\xc2":
             self._remember_hosts_view()
         if self.trace is None and self.faults is None:
-            return self.device.execute(apdu)
+            try:
+                return self.device.execute(apdu)
+            except Torn as torn:  # a guest card can leave with no fault armed
+                raise self._torn_away(f"the card was {torn}") from None
         run = partial(self.with_faults, partial(self.device.execute, apdu))
         return self.watched("command", apdu, self.device.describe, run)
 
@@ -153,7 +156,7 @@ class Reader:
 
     def watched(
         self,
-        kind: Literal["command", "control", "serial"],
+        kind: ExchangeKind,
         command: bytes,
         describe: Callable[[bytes], str],
         run: Callable[[], bytes],
@@ -170,9 +173,7 @@ class Reader:
             if trace is not None and recording is not None:
                 trace(recording.finish(kind, response, failure))
         if response is None:
-            self.remove()
-            device.session.end()
-            raise NoCardError(failure)
+            raise self._torn_away(failure)
         return response
 
     def with_faults(self, run: Callable[[], bytes]) -> bytes:
@@ -185,6 +186,11 @@ class Reader:
         finally:
             if not faults.any_armed:
                 self.faults = None
+
+    def _torn_away(self, failure: str | None) -> NoCardError:
+        self.remove()
+        self.device.session.end()
+        return NoCardError(failure)
 
     def _report(
         self,

@@ -1,6 +1,6 @@
 """Finding, selecting and deselecting a card, frame by frame (ISO 14443-3 and -4)."""
 
-from dataclasses import dataclass
+import dataclasses
 
 from tapsim.cards.air.port import Port, Technology
 from tapsim.cards.air.type_a import HLTA, REQA, WUPA, cascade_levels
@@ -24,12 +24,12 @@ _FSDI = 5
 """Frames of 64 bytes."""
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Target:
     port: Port
     """It lasts only as long as the card has power, so a card that was away is not this one."""
     uses_blocks: bool
-    record: bytes = b""
+    record: bytes = dataclasses.field(default=b"", compare=False)
     """What InListPassiveTarget reports after the target's number."""
 
 

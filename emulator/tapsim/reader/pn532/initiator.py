@@ -1,5 +1,6 @@
 """The commands that work on targets: listing them, and exchanging data with one."""
 
+from tapsim.cards.air.port import Port
 from tapsim.codec.status import Refusal
 from tapsim.reader.field import Field
 from tapsim.reader.pn532 import activation, mifare
@@ -26,15 +27,20 @@ class Initiator:
         self.targets: dict[int, Target] = {}
         """By their numbers, 1 and 2."""
         self._current: Target | None = None
+        self._driven_raw: Port | None = None
+        """The card that last heard a raw frame: the client may have selected it itself."""
         self._unsent = self._unread = b""
         """Of an APDU and its response, while they pass in parts."""
 
     def adopt_active_card(self) -> None:
         """A reader's firmware has listed the card in use, so that one is target 1."""
         port = self._field.target
-        if port and port.is_selected and not (self._current and self._current.port is port):
-            self.targets = {1: Target(port, self._field.uses_blocks)}
-            self._make_current(self.targets[1])
+        if port is None or not port.is_selected or port is self._driven_raw:
+            return
+        target = Target(port, self._field.uses_blocks)
+        if target != self._current:
+            self.targets = {1: target}
+            self._make_current(target)
 
     def list_passive_targets(self, parameters: bytes) -> bytes:
         most, kind, wanted = parameters[0], parameters[1], parameters[2:]
@@ -85,6 +91,7 @@ class Initiator:
             field.use(registers.technology)
         framing = registers.framing
         reception = transceive(field, registers.outgoing(data), framing) if data else None
+        self._driven_raw = field.target
         if reception is None:
             raise Refusal(Status.TIMEOUT, mifare.cards_reason(field, "no card answered"))
         received = registers.incoming(reception)
@@ -166,7 +173,7 @@ class Initiator:
         self._make_current(None)
 
     def _make_current(self, target: Target | None) -> None:
-        self._current = target
+        self._current, self._driven_raw = target, None
         self._unsent = self._unread = b""
         if target is not None:
             self._registers.prepare_for(target.port.technology)

@@ -8,7 +8,7 @@ from tapsim.reader.field import Field
 from tapsim.reader.transceiver import Framing, Reception
 
 _TX_MODE, _RX_MODE, _MANUAL_RCV = 0x6302, 0x6303, 0x630D
-_STATUS_2, _CONTROL, _BIT_FRAMING, _COLL = 0x6338, 0x633C, 0x633D, 0x633E
+_STATUS_2, _FIFO_LEVEL, _CONTROL, _BIT_FRAMING, _COLL = 0x6338, 0x633A, 0x633C, 0x633D, 0x633E
 
 _CRC_ENABLE = 0x80
 _FRAMING = 0x03
@@ -32,7 +32,7 @@ class Registers:
     def read(self, address: int) -> int:
         if address == _STATUS_2:
             return self._values[address] | _CRYPTO1_ON * (self._field.cipher is not None)
-        return self._values[address]
+        return 0 if address == _FIFO_LEVEL else self._values[address]  # no FIFO is modelled
 
     def write(self, address: int, value: int) -> None:
         if address == _STATUS_2:  # only an authentication can start the cipher
