@@ -80,6 +80,8 @@ def test_ntag_stays_out_after_a_refusal_until_get_data():
         """
         FF B0 00 2C 08 -> 00000000 04 ?????? 90 00  # rolls over
         FF B0 00 2D 04 -> 63 00
+        FF 88 00 04 60 00 -> 63 00
+        00 A4 00 0C -> 63 00
         FF B0 00 03 04 -> 63 00
         FF D6 00 04 04 01020304 -> 63 00
         FF CA 00 00 00 -> 04 ???????????? 90 00

@@ -51,21 +51,32 @@ def _storage(field: Field, port: Port) -> Storage:
     return storage_for(field, port)
 
 
-def _check_tag_is_awake(device: Device) -> None:
-    port = device.field.target
+def _check_tag_is_awake(field: Field) -> None:
+    port = field.target
     if isinstance(port, Type2Port) and not port.is_ready:
         raise Refusal(SW.FAILED, "the tag has dropped out; FF CA 00 00 00 selects it again")
 
 
+def _only_if_awake(instruction: Instruction) -> Instruction:
+    def run(device: Device, command: Command) -> bytes:
+        _check_tag_is_awake(device.field)
+        return instruction.run(device, command)
+
+    return instruction._replace(run=run)
+
+
+def _exchange(field: Field, apdu: bytes) -> bytes:
+    _check_tag_is_awake(field)
+    return acs.exchange(field, apdu)
+
+
 def _read_binary(device: Device, command: Command) -> bytes:
-    _check_tag_is_awake(device)
     if (command.le or 0) > _LONGEST_TRANSFER:
         raise Refusal(SW.WRONG_LENGTH, f"the reader reads {_LONGEST_TRANSFER} bytes at most")
     return part3.read_binary(device, command)
 
 
 def _update_binary(device: Device, command: Command) -> bytes:
-    _check_tag_is_awake(device)
     storage, size = device.storage(), len(command.data)
     storage.check_block(command.p1p2)
     if not isinstance(storage, _Type2Storage):
@@ -89,6 +100,13 @@ def _direct_transmit(device: Device, command: Command) -> bytes:
         raise Refusal(SW.FAILED, str(error)) from None
 
 
+_INSTRUCTIONS = {
+    **acs.instructions(_FIRMWARE, Instruction(_direct_transmit, lambda c: describe(c.data))),
+    0xB0: generic.replaced(0xB0, _read_binary),
+    0xD6: generic.replaced(0xD6, _update_binary),
+}
+_WORK_ON_AN_IDLE_TAG = (0x00, 0x82, 0xCA)
+
 MODEL = Model(
     name="acr122u",
     reader_name="ACS ACR122U PICC Interface",
@@ -100,10 +118,9 @@ MODEL = Model(
     parse=acs.parse,
     status=acs.status,
     storage=_storage,
-    exchange=acs.exchange,
+    exchange=_exchange,
     instructions={
-        **acs.instructions(_FIRMWARE, Instruction(_direct_transmit, lambda c: describe(c.data))),
-        0xB0: generic.replaced(0xB0, _read_binary),
-        0xD6: generic.replaced(0xD6, _update_binary),
+        code: instruction if code in _WORK_ON_AN_IDLE_TAG else _only_if_awake(instruction)
+        for code, instruction in _INSTRUCTIONS.items()
     },
 )
