@@ -84,9 +84,9 @@ def test_drop_corrupt_and_wear(cli, tapsim_pcsc):
         FF D6 00 04 04 22222222 -> 9000
         FF B0 00 04 04          -> 22222223 9000
         FF D6 00 04 04 33333333 -> 9000  # an ACR122U overlooks the NAK
-        FF B0 00 04 04          -> 22222222 9000
         """,
     )
+    assert tapsim_pcsc.snapshot().memory[4] == h("22222222")
 
 
 def test_signals_are_in_the_status(cli, tapsim_pcsc):

@@ -80,7 +80,9 @@ class Native(Driver):
         return links
 
     def reader_conf(self, name: str, library: str, folder: str, readers: int) -> str:
-        return "\n".join(_entry(name, f"unix:{folder}/reader{n}", library) for n in range(readers))
+        return "\n".join(
+            reader_entry(name, f"unix:{folder}/reader{n}", library) for n in range(readers)
+        )
 
     def _listen(self, folder: Path, slots: Sequence[Slot], name: str) -> list[Link]:
         # Where pcscd has a user of its own, `tapsim install` gives the folder pcscd's group.
@@ -115,11 +117,11 @@ class Vpcd(Driver):
 
         library, entries = self.library().read_bytes(), []
         links: list[Link] = []
-        for entry, port in enumerate(_free_port_pairs((len(slots) + 1) // 2)):
+        for entry, port in enumerate(free_port_pairs((len(slots) + 1) // 2)):
             # Entries that share a library break each other, and pcscd numbers each library anew.
             copy = pcscd.add_copy(f"libifdvpcd{entry}.so", library)
             own_name = f"{name} {entry + 1}" if entry else name
-            entries.append(_entry(own_name, f"/dev/null:{port}", copy))
+            entries.append(reader_entry(own_name, f"/dev/null:{port}", copy))
             for n, slot in enumerate(slots[2 * entry : 2 * entry + 2]):
                 links.append(VpcdLink(slot, f"{own_name} 00 0{n}", port + n, pcscd.new_socket))
         pcscd.start("\n".join(entries), own_network=can_leave_network())
@@ -154,7 +156,7 @@ def check_name(name: str) -> str:
     return name
 
 
-def _entry(name: str, device: str, library: str) -> str:
+def reader_entry(name: str, device: str, library: str) -> str:
     return f'FRIENDLYNAME "{check_name(name)}"\nDEVICENAME {device}\nLIBPATH {library}\n'
 
 
@@ -165,7 +167,7 @@ def pcscd_group() -> int | None:
     return None
 
 
-def _free_port_pairs(count: int) -> list[int]:
+def free_port_pairs(count: int) -> list[int]:
     ports: list[int] = []
     with ExitStack() as held:
         while len(ports) < count:

@@ -1,0 +1,199 @@
+"""The measures. Each yields rows; `scale` multiplies the number of samples."""
+
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+import tapsim
+from benchmarks.rig import Timing, durations, repeatable, timings
+from tapsim.itso import Terminal
+from tests.hosts import OPEN_SECTOR_1
+from tests.support import converse, h, reader_with
+
+DRIVERS = ("native", "vpcd")
+READ = h("FF B0 00 04 10")
+SELECT_MF = h("00 A4 00 0C 02 3F00")
+ITSO_CARDS = [f"itso-cmd{number}" for number in (2, 4, 7, 9, 10, 11, 12)]
+DESFIRE = """
+chip: desfire-ev1-4k
+applications:
+  "000001":
+    key_type: aes
+    files:
+      1: {type: standard, size: 32, communication: enciphered, access: {read: 0}}
+"""
+
+
+class Row(NamedTuple):
+    measure: str
+    timing: Timing | None = None
+    result: str = ""
+    goal: str = ""
+    is_met: bool | None = None
+
+
+def at_most(measure, timing, base, name, limit):
+    ratio = timing.median / base.median
+    return Row(measure, timing, f"{ratio:.2f} x {name}", f"at most {limit}", ratio <= limit)
+
+
+def faster(measure, timing, slow, name, factor):
+    ratio = slow.median / timing.median
+    return Row(measure, timing, f"{ratio:.0f} x as fast as {name}", f"{factor} x", ratio >= factor)
+
+
+def samples(count, scale):
+    return max(2, round(count * scale))
+
+
+def round_trips(rig, scale):
+    actions = {}
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as desfire:
+        print(DESFIRE, file=desfire, flush=True)
+        for driver in DRIVERS:
+            actions["floor", driver] = repeatable(rig.peer(driver), READ, 18, 0x90)
+            _, hosts = rig.daemon("classic-1k", "ntag215", desfire.name, f"--driver={driver}")
+            converse(hosts[0], OPEN_SECTOR_1)
+            authenticate_aes(hosts[2])
+            actions["Classic", driver] = repeatable(hosts[0], READ, 18, 0x90)
+            actions["NTAG", driver] = repeatable(hosts[1], READ, 18, 0x90)
+            read_data = h("90 BD 00 00 07 01 000000 200000 00")
+            actions["DESFire", driver] = repeatable(hosts[2], read_data, 48 + 2, 0x91)
+    reader = reader_with("classic-1k")
+    converse(reader, OPEN_SECTOR_1)
+    assert len(reader.transmit(READ)) == 18
+    actions["in-process"] = partial(reader.transmit, READ)
+    actions["copy"] = tapsim.load("classic-1k").copy
+    taken = timings(actions, samples(100, scale), batch=200)
+    select = repeatable(rig.peer("vicc"), SELECT_MF, 2, 0x90)
+    vicc = timings({"vicc": select}, samples(100, scale))["vicc"]
+
+    yield Row("`vicc`, SELECT, vpcd", vicc)
+    for driver in DRIVERS:
+        floor = taken["floor", driver]
+        yield Row(f"Floor, {driver}", floor)
+        for card in ("Classic", "NTAG"):
+            row = at_most(f"{card} read, {driver}", taken[card, driver], floor, "floor", 1.5)
+            peer = faster(row.measure, row.timing, vicc, "`vicc`", 200)
+            texts = f"{row.result}; {peer.result}", f"{row.goal}; {peer.goal}"
+            yield Row(row.measure, row.timing, *texts, row.is_met and peer.is_met)
+        measure = f"DESFire AES enciphered read of 32 bytes, {driver}"
+        yield at_most(measure, taken["DESFire", driver], floor, "floor", 2)
+    floor = taken["floor", "native"]
+    yield at_most("In-process read", taken["in-process"], floor, "native floor", 0.1)
+    yield at_most("Copy of a fresh card", taken["copy"], floor, "native floor", 1)
+
+
+def authenticate_aes(host):
+    """With the factory key. Reading needs no more: the replies are not deciphered."""
+
+    def cbc(vector):
+        return Cipher(algorithms.AES(bytes(16)), modes.CBC(vector))
+
+    converse(host, "90 5A 00 00 03 010000 00 -> 9100")
+    challenge = host.transmit(h("90 AA 00 00 01 00 00"))[:-2]
+    random_b = cbc(bytes(16)).decryptor().update(challenge)
+    answer = cbc(challenge).encryptor().update(os.urandom(16) + random_b[1:] + random_b[:1])
+    converse(host, f"90 AF 00 00 20 {answer.hex()} 00 -> {'??' * 16} 9100")
+
+
+def swaps(rig, scale):
+    def swap(daemon, host):
+        daemon.client.ask("remove")
+        assert not host.has_card
+        daemon.client.ask("insert", card="classic-1k")
+        assert host.has_card
+
+    taken = {}
+    for driver, count in (("native", 1000), ("vpcd", 10)):
+        daemon, (host,) = rig.daemon("classic-1k", f"--driver={driver}")
+        taken |= timings({driver: partial(swap, daemon, host)}, samples(count, scale))
+    yield Row("Remove and insert, vpcd", taken["vpcd"])
+    yield faster("Remove and insert, native", taken["native"], taken["vpcd"], "vpcd", 100)
+
+
+def start_up(rig, scale):
+    script = Path(sys.executable).with_name("tapsim")
+    commands = {
+        "python": [sys.executable, "-c", "pass"],
+        "run": [script, "run", "classic-1k", "--", "true"],
+    }
+    actions = {name: partial(subprocess.run, each, check=True) for name, each in commands.items()}
+    taken = timings(actions, samples(40, scale))
+    yield Row("`python -c pass`", taken["python"])
+    yield at_most("`tapsim run classic-1k -- true`", taken["run"], taken["python"], "Python", 15)
+
+
+def throughput(rig, scale):
+    daemon, hosts = rig.daemon(*["ntag215"] * 16, "--driver=native")
+    variables = daemon.status["environment"]
+    clients = [rig.child("benchmarks.client", host.name, **variables) for host in hosts]
+    assert all(client.stdout.readline() for client in clients)
+
+    def rate(clients, seconds=0.5):
+        deadline = time.monotonic() + seconds
+        for client in clients:
+            print(deadline, file=client.stdin, flush=True)
+        return sum(int(client.stdout.readline()) for client in clients) / seconds
+
+    rates = [(rate(clients[:1]), rate(clients)) for _ in range(samples(9, scale))]
+    one, sixteen = map(statistics.median, zip(*rates, strict=True))
+    result = f"{sixteen:,.0f} reads/s; {one:,.0f} with one"
+    yield Row("Sixteen readers, a client on each", None, result, "no lower", sixteen >= one)
+
+
+def memory(rig, scale):
+    count = samples(1_000_000, scale)
+    with tempfile.TemporaryDirectory() as folder:
+        for trace, options in (("off", []), ("streamed", [f"--trace-file={folder}/trace.jsonl"])):
+            daemon, (host,) = rig.daemon("ntag215", "--driver=native", *options)
+            read, sizes = repeatable(host, READ, 18, 0x90), []
+            for stretch in (count // 100, count - count // 100):
+                for _ in range(stretch):
+                    read()
+                status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+                sizes.append(int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * 1024 / 1e6)
+            early, late = sizes
+            yield Row(
+                f"Memory over {count:,} APDUs, trace {trace}",
+                None,
+                f"{early:.1f} MB, then {late:.1f} MB",
+                "under 60 MB, and flat",
+                late < 60 and late - early < 1,
+            )
+
+
+def itso(rig, scale):
+    """A transaction spends from its card, and CMD9's lasts 14, so the card is renewed often."""
+    daemon, (host,) = rig.daemon("classic-1k", "--driver=native")
+    for card in ITSO_CARDS:
+
+        def renew(card=card):
+            daemon.client.ask("insert", card=card)
+            host.connect()
+
+        renew()
+        for benchmark in Terminal(host.transmit).benchmarks():
+            taken = []
+            for _ in range(samples(10, scale)):
+                renew()
+                taken += durations(lambda run=benchmark.run: run(datetime.now()), 10)
+            timing, limit = Timing.of(taken), benchmark.limit_ms
+            result = f"{timing.median * 1000 / limit:.3f} x ITSO's {limit} ms"
+            is_met = timing.median * 1000 <= limit / 10
+            yield Row(f"`{card}`, {benchmark.name}", timing, result, "at most 0.1", is_met)
+
+
+MEASURES = {
+    each.__name__: each for each in (round_trips, swaps, start_up, throughput, memory, itso)
+}
