@@ -43,22 +43,17 @@ class DesfireCard(ProcessorCard):
         self._d40_takes_apdus: bool | None = None
 
     def exchange(self, command: bytes) -> bytes:
-        first = command[:1]
-        try:
-            if not self._is_apdu(first):
-                first = b""
-            if first == _ISO_CLASS:
-                self._native.next_frame = None  # it ends a chain with no complaint
-                return iso.answer(self.picc, command) + SW.OK
-            self.picc.iso_step = None
-            status, data = self._native.answer(self._unwrapped(command) if first else command)
-        except Refusal as refusal:
-            status, data = self._refuse(refusal.status, refusal.reason), b""
-        except WriteFailed as failure:
-            status, data = self._refuse(Status.EEPROM_ERROR, str(failure)), b""
-        if first == _ISO_CLASS or len(status) == 2:
-            return iso.status_word(self.picc, status)
-        return data + _WRAPPED_STATUS + status if first else status + data
+        is_apdu = command[:1] in (_ISO_CLASS, _WRAPPED_CLASS)
+        if self.chip.is_d40:  # its first command fixes the framing (clause 3.12)
+            if self._d40_takes_apdus is None:
+                self._d40_takes_apdus = is_apdu
+            if self._d40_takes_apdus and not is_apdu:
+                reason = "a D40 that began with an APDU takes no native frame"
+                return self._refuse(Refusal(SW.UNKNOWN_CLASS, reason))
+            is_apdu = self._d40_takes_apdus
+        if is_apdu and command[:1] == _ISO_CLASS:
+            return self._answer_iso(command)
+        return self._answer_native(command, is_wrapped=is_apdu)
 
     def describe(self, command: bytes) -> str:
         if command[:1] == _WRAPPED_CLASS:
@@ -68,16 +63,22 @@ class DesfireCard(ProcessorCard):
         row = iso.INSTRUCTIONS.get(command[1]) if len(command) > 1 else None
         return row.name if row else "Unknown ISO 7816-4 command"
 
-    def _is_apdu(self, first: bytes) -> bool:
-        """The first command fixes a D40's framing (clause 3.12). Later chips take any mixture."""
-        is_apdu = first in (_ISO_CLASS, _WRAPPED_CLASS)
-        if not self.chip.is_d40:
-            return is_apdu
-        if self._d40_takes_apdus is None:
-            self._d40_takes_apdus = is_apdu
-        if self._d40_takes_apdus and not is_apdu:
-            raise Refusal(SW.UNKNOWN_CLASS, "a D40 that began with an APDU takes no native frame")
-        return self._d40_takes_apdus
+    def _answer_iso(self, apdu: bytes) -> bytes:
+        self._native.next_frame = None  # it ends a chain with no complaint
+        try:
+            return iso.answer(self.picc, apdu) + SW.OK
+        except (Refusal, WriteFailed) as error:
+            return iso.status_word(self.picc, self._refuse(error))
+
+    def _answer_native(self, command: bytes, *, is_wrapped: bool) -> bytes:
+        self.picc.iso_step = None
+        try:
+            status, data = self._native.answer(self._unwrapped(command) if is_wrapped else command)
+        except (Refusal, WriteFailed) as error:
+            status, data = self._refuse(error), b""
+        if not is_wrapped:
+            return status + data
+        return status if status == SW.INCORRECT_P1_P2 else data + _WRAPPED_STATUS + status
 
     def _unwrapped(self, apdu: bytes) -> bytes:
         """Clause 3.13."""
@@ -91,8 +92,10 @@ class DesfireCard(ProcessorCard):
             raise Refusal(SW.INCORRECT_P1_P2, "P1 and P2 of a wrapped command are zero")
         return apdu[1:2] + command.data
 
-    def _refuse(self, status: bytes, reason: str) -> bytes:
-        self.reason = reason
+    def _refuse(self, error: Refusal | WriteFailed) -> bytes:
+        """End what an error ends, and return its status."""
+        refusal = error if isinstance(error, Refusal) else Refusal(Status.EEPROM_ERROR, str(error))
+        self.reason = refusal.reason
         self._native.next_frame = None
         self.picc.fail()
-        return status
+        return refusal.status

@@ -17,7 +17,6 @@ class Generation:
     """Batch number, week and year."""
     memory: dict[int, int]
     """Bytes free on a blank card, by its size in kilobytes (AN12752, table 4)."""
-    ats: bytes = bytes.fromhex("067577810280")
     most_applications: int | None = None
     """None: as many as the memory holds."""
     files: int = 32
@@ -41,7 +40,6 @@ D40 = Generation(
     software=b"\x00\x06",
     production=bytes.fromhex("8E36544D40 26 04"),
     memory={4: 4096},
-    ats=bytes.fromhex("067533810280"),  # clause 4.2.1
     most_applications=28,
     files=16,
     files_with_backup=8,

@@ -4,6 +4,7 @@ import struct
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 FREE = 0xE
@@ -177,6 +178,7 @@ def split(data: bytes, size: int) -> tuple[bytes, ...]:
     return tuple(data[start : start + size] for start in range(0, len(data), size))
 
 
+@lru_cache(maxsize=256)
 def parse_file(entry: bytes, content: bytes) -> File:
     """The inverse of `entry()` and `content`."""
     kind, communication, rights = FileType(entry[0]), entry[1], Rights.parse(entry[2:4])

@@ -31,10 +31,10 @@ class Request:
         self.payload(mode, 0)
         return parameters
 
-    def header(self, size: int) -> bytes:
+    def header(self, size: int, *, followed_by: int = 0) -> bytes:
         """The parameters before the payload, not yet verified."""
-        if len(self.frame) <= size:
-            reason = f"it needs {size} bytes of parameters, not {len(self.frame) - 1}"
+        if len(self.frame) <= size + followed_by:
+            reason = f"it needs {size + followed_by} bytes of parameters, not {len(self.frame) - 1}"
             raise Refusal(Status.LENGTH_ERROR, reason)
         self._head_size = 1 + size
         return self.frame[1 : 1 + size]

@@ -86,7 +86,7 @@ class Application:
 def factory_cells(chip: DesfireChip, uid: bytes) -> dict[Address, bytes]:
     return {
         "uid": uid,
-        "ats": chip.generation.ats,
+        "ats": bytes.fromhex("067577810280"),
         "signature": bytes(SIGNATURE_SIZE),
         "version": chip.version,
         "production": chip.generation.production,

@@ -16,17 +16,19 @@ from tapsim.cards.desfire.request import DONE, Reply, Request
 from tapsim.cards.desfire.status import Status
 from tapsim.codec.status import Refusal
 
+_VALUE_SIZE = 4
+
 
 def get_value(picc: Picc, request: Request) -> Reply:
     file = picc.file(request.header(1)[0], ValueFile)
     read, write, read_write, _ = file.rights
     anybody = FREE if file.options & FREE_GET_VALUE else NEVER
     request.payload(picc.mode_for(file, read, write, read_write, anybody), 0)
-    return Reply(file.value.to_bytes(4, "little", signed=True))
+    return Reply(file.value.to_bytes(_VALUE_SIZE, "little", signed=True))
 
 
 def credit(picc: Picc, request: Request) -> Reply:
-    (number,) = request.header(1)
+    (number,) = request.header(1, followed_by=_VALUE_SIZE)
     file = picc.file(number, ValueFile)
     amount = _amount(request, picc.mode_for(file, file.rights.read_write))
     pending, draft = picc.transaction.draft(number, file)
@@ -36,7 +38,7 @@ def credit(picc: Picc, request: Request) -> Reply:
 
 def debit(picc: Picc, request: Request) -> Reply:
     """A transaction's debits become what LimitedCredit may give back."""
-    (number,) = request.header(1)
+    (number,) = request.header(1, followed_by=_VALUE_SIZE)
     file = picc.file(number, ValueFile)
     read, write, read_write, _ = file.rights
     amount = _amount(request, picc.mode_for(file, read, write, read_write))
@@ -50,7 +52,7 @@ def debit(picc: Picc, request: Request) -> Reply:
 
 def limited_credit(picc: Picc, request: Request) -> Reply:
     """Once for each debiting transaction, whatever the amount."""
-    (number,) = request.header(1)
+    (number,) = request.header(1, followed_by=_VALUE_SIZE)
     file = picc.file(number, ValueFile)
     amount = _amount(request, picc.mode_for(file, file.rights.write, file.rights.read_write))
     if not file.options & LIMITED_CREDIT_ENABLED:
@@ -65,7 +67,7 @@ def limited_credit(picc: Picc, request: Request) -> Reply:
 
 
 def _amount(request: Request, mode: Mode) -> int:
-    amount = int.from_bytes(request.payload(mode, 4), "little", signed=True)
+    amount = int.from_bytes(request.payload(mode, _VALUE_SIZE), "little", signed=True)
     if amount < 0:
         raise Refusal(Status.PARAMETER_ERROR, f"the amount is negative: {amount}")
     return amount
