@@ -53,10 +53,18 @@ class Bench:
         self._cleanup.close()
 
     def add_reader(self) -> Reader:
-        is_traced = self._prints_trace or self._writer is not None
-        trace = partial(self._trace, len(self.readers)) if is_traced else None
-        self.readers.append(Reader(self.model, trace=trace))
+        self.readers.append(self._new_reader(len(self.readers)))
         return self.readers[-1]
+
+    def renew(self, reader: Reader) -> Reader:
+        """A new reader in this one's place. Its seeded cards repeat from the first."""
+        index = self.readers.index(reader)
+        self.readers[index], self._loads[index] = self._new_reader(index), 0
+        return self.readers[index]
+
+    def _new_reader(self, index: int) -> Reader:
+        is_traced = self._prints_trace or self._writer is not None
+        return Reader(self.model, trace=partial(self._trace, index) if is_traced else None)
 
     def load(
         self, source: str, reader: Reader, *, uid: bytes | None = None, chip: str | None = None

@@ -10,6 +10,9 @@ from tapsim.reader.iso_dep import BlockLink, LinkLost
 from tapsim.reader.transceiver import Framing, Reception, crc_for, transceive, transceive_bytes
 from tapsim.reader.transparent.session import Session
 
+LONGEST_FRAME = 4096
+"""The largest that ISO 14443-4 allows a card or reader to announce."""
+
 # Object 90 (table 22).
 _NO_TX_CRC, _NO_RX_CRC, _NO_TX_PARITY, _NO_RX_PARITY, _NO_PROLOGUE = 0x01, 0x02, 0x04, 0x08, 0x10
 _RESERVED, _HAS_VENDOR_BITS, _VENDOR_BITS = 0x20, 0x40, 0xFF80
@@ -53,6 +56,8 @@ def transmit(session: Session, data: bytes) -> bytes:
     if adds_prologue and field.uses_blocks and not _is_bare_prologue(session, data):
         session.unread = _exchange_blocks(field, data, framing)
         return b""
+    if len(data) > LONGEST_FRAME:
+        raise Refusal(SW.WRONG_LENGTH, f"a frame has at most {LONGEST_FRAME} bytes")
     if adds_prologue and field.technology is Technology.VICINITY and flags & _HAS_VENDOR_BITS:
         data = bytes((flags >> 8,)) + data if data else b""
     session.unread = transceive(field, Bits.of(data, last_bits), framing)
