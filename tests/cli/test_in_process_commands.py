@@ -111,9 +111,9 @@ def test_replay_takes_the_printed_trace(run, tmp_path):
 
 @pytest.mark.parametrize("outcome", ["lost", "kept", "partial"])
 @pytest.mark.parametrize("unit", ["write", "command"])
-@pytest.mark.parametrize("name", ["t.jsonl", "t.pcap"])
-def test_replay_repeats_faults(run, tmp_path, name, unit, outcome):
-    with Bench(trace_file=tmp_path / name) as bench:
+@pytest.mark.parametrize("name", ["t.jsonl", "t.pcap", "t.txt"])
+def test_replay_repeats_faults(run, tmp_path, capsys, name, unit, outcome):
+    with Bench(trace=True, trace_file=tmp_path / name) as bench:
         reader = bench.add_reader()
         reader.insert(bench.load("ntag213", reader))
         reader.drop()
@@ -125,6 +125,7 @@ def test_replay_repeats_faults(run, tmp_path, name, unit, outcome):
             reader.transmit(h("FFD600080C 11111111 22222222 33333333"))
         reader.insert()
         reader.transmit(h("FFB0000710"))
+    (tmp_path / "t.txt").write_text(capsys.readouterr().err)
     assert run("replay", "ntag213", name) == (0, "all 4 responses are as recorded\n", "")
 
 

@@ -87,9 +87,9 @@ def test_a_dropped_command_and_a_corrupt_reply():
     reader.corrupt(command=4)
     reader.tear(command=9)
     assert reader.faults.describe() == [
-        "tear at command 9 (lost)",
         "drop at command 2",
         "corrupt at command 4",
+        "tear at command 9 (lost)",
     ]
     converse(
         reader,

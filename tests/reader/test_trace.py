@@ -44,6 +44,7 @@ def test_the_trace_decodes_and_gives_reasons():
         "block 8 is in sector 2, but sector 1 is authenticated",
         f"* reset, ATR {ATR}",
         "> FF CA 00 00 00  Get Data: UID",
+        "    fault: tear at command 1 (lost)",
         "< no answer  the card was torn before the command reached it",
         "* removed <classic-1k 01A062BD>",
     ]

@@ -79,9 +79,8 @@ def _handle_card(reader: Reader, kind: str) -> None:
 
 
 def _send(reader: Reader, step: Step) -> bytes | None:
-    """A command with no recorded response was torn. What it stored is unknown, so it is lost."""
-    if step.response is None and reader.card is not None:
-        reader.tear(command=1)
+    for fault in step.faults:
+        reader.arm(fault)
     try:
         if step.kind == "control":
             return reader.control(ESCAPE_CODES[0], step.command)

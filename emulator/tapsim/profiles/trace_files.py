@@ -5,8 +5,8 @@ import json
 import logging
 import re
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,12 +14,14 @@ from tapsim.codec.hex import compact, parse_hex
 from tapsim.errors import ProfileError
 from tapsim.profiles import pcap
 from tapsim.profiles.text import lines_of, printable
+from tapsim.reader.faults import Fault
 from tapsim.reader.trace import Event
 
 FORMAT_VERSION = 1
 
 _JSON_LINES_START = b'{"kind": "start", "tapsim_trace"'
-_TEXT_LINE = re.compile(r"(?:\[(?P<reader>\d{1,3})\] )?(?P<mark>[<>*]) ?(?P<rest>.*?)(?:  .*)?")
+_TEXT_LINE = re.compile(r"^(?:\[(\d{1,3})\])?\s*([<>*{#]|tapsim:|)")
+"""The reader's number, and the mark that tells what the line is."""
 _TEXT_EVENTS = {"inserted": "insert", "removed": "remove", "reset": "reset"}
 
 _log = logging.getLogger(__name__)
@@ -43,7 +45,8 @@ class TraceWriter:
         )
 
     def write(self, reader: int, event: Event) -> None:
-        if self._is_pcap and event.kind == "command" and event.command and event.response:
+        is_plain = event.kind == "command" and not _faults_in(event.details)
+        if self._is_pcap and is_plain and event.command and event.response:
             self._append(pcap.exchange(time.time(), reader, event.command, event.response))
             return
         fields = {
@@ -88,6 +91,7 @@ class Step:
     reader: int = 0
     command: bytes = b""
     response: bytes | None = None
+    faults: tuple[Fault, ...] = ()
     model: str | None = None
     seed: str | None = None
 
@@ -113,27 +117,37 @@ def _pcap_steps(path: Path, file: BinaryIO) -> Iterator[Step]:
 
 
 def _line_steps(path: Path, file: io.BufferedIOBase) -> Iterator[Step]:
-    command: bytes | None = None
+    sent: Step | None = None
     for number, line in lines_of(file, str(path)):
         where = f"{path}:{number}"
-        if line.lstrip().startswith("{"):
+        _, prefix, mark, rest = _TEXT_LINE.split(line.strip(), maxsplit=1)
+        reader, rest = int(prefix or 0), rest.strip()
+        if mark == "{":
             yield _json_step(where, line)
-        elif match := _TEXT_LINE.fullmatch(line.rstrip()):
-            reader, mark, rest = int(match["reader"] or 0), match["mark"], match["rest"]
-            if mark == "*":
-                yield Step(where, _TEXT_EVENTS.get(re.split(r"\W", rest)[0], "signal"), reader)
-            elif (mark == ">") != (command is None):
-                raise ProfileError(f"{where}: commands (>) and responses (<) must alternate")
-            elif command is None:
-                command = _hex(where, rest)
-            else:
-                response = None if rest == "no answer" else _hex(where, rest)
-                yield Step(where, "command", reader, command, response)
-                command = None
-        elif re.match(r"(\[\d+\] )?[^\s#\[]", line) and not line.startswith("tapsim: "):
+        elif mark == "*":
+            yield Step(where, _TEXT_EVENTS.get(re.split(r"\W", rest)[0], "signal"), reader)
+        elif mark == ">" and sent is None:
+            sent = Step(where, "command", reader, _leading_hex(where, rest))
+        elif mark == "<" and sent is not None:
+            response = None if rest.startswith("no answer") else _leading_hex(where, rest)
+            yield replace(sent, where=where, response=response)
+            sent = None
+        elif mark in (">", "<"):
+            raise ProfileError(f"{where}: commands (>) and responses (<) must alternate")
+        elif sent is not None:
+            sent = replace(sent, faults=sent.faults + _faults_in([rest]))
+        elif not mark and rest:
             raise ProfileError(f"{where}: not a line of a trace")
-    if command is not None:
-        raise ProfileError(f"{path}: the last command has no response; cut off?")
+    if sent is not None:
+        raise ProfileError(f"{sent.where}: the last command has no response; cut off?")
+
+
+def _leading_hex(where: str, text: str) -> bytes:
+    """Two spaces part the bytes from the words after them, unless all of it is hex."""
+    try:
+        return parse_hex(text)
+    except ValueError:
+        return _hex(where, text.partition("  ")[0])
 
 
 def _json_step(where: str, line: str | bytes) -> Step:
@@ -147,11 +161,16 @@ def _json_step(where: str, line: str | bytes) -> Step:
             int(record.get("reader", 0)),
             _hex(where, record.get("command", "")),
             _hex(where, record["response"]) if record.get("response") is not None else None,
+            _faults_in(record.get("details", ())),
             record.get("model"),
             record.get("seed"),
         )
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise ProfileError(f"{where}: not a trace record") from None
+
+
+def _faults_in(details: Iterable[str]) -> tuple[Fault, ...]:
+    return tuple(filter(None, map(Fault.in_trace, details)))
 
 
 def _hex(where: str, text: str) -> bytes:

@@ -1,75 +1,114 @@
 """Faults that wait for their command or write: a tear, a dropped command, a corrupt reply."""
 
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NoReturn, cast
 
 from tapsim.cards.memory.tearing import OUTCOMES, Outcome, Tear, Torn
 from tapsim.reader.field import Field
 
+FAULT_MARK = "fault: "
+"""Starts the detail that tells the trace of a fault, so that a replay can repeat it."""
+_REPORT = re.compile(
+    FAULT_MARK + r"(tear|drop|corrupt) at (write|command) ([1-9]\d{0,8})"
+    r"(?: \((lost|kept|partial)\))?"
+)
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: Literal["tear", "drop", "corrupt"]
+    unit: Literal["write", "command"]
+    count: int
+    """The writes or commands still to come, the one that it strikes included."""
+    outcome: Outcome = "lost"
+
+    def __post_init__(self) -> None:
+        if self.count < 1:
+            raise ValueError(f"commands and writes are counted from 1, not {self.count}")
+        if self.outcome not in OUTCOMES:
+            raise ValueError(f"unknown outcome {self.outcome!r}; choose from {', '.join(OUTCOMES)}")
+
+    def __str__(self) -> str:
+        outcome = f" ({self.outcome})" if self.kind == "tear" else ""
+        return f"{self.kind} at {self.unit} {self.count}{outcome}"
+
+    @classmethod
+    def in_trace(cls, detail: str) -> "Fault | None":
+        """The fault that a line of a trace reports, if it does."""
+        match = _REPORT.fullmatch(detail)
+        return match and cls(*cast(Any, (match[1], match[2], int(match[3]), match[4] or "lost")))
+
 
 class Faults:
-    """Each count is the number of commands still to come, the one that it strikes included."""
+    """At most one fault of each kind is armed."""
 
     def __init__(self) -> None:
-        self.tear_at_write: Tear | None = None
-        self.tear_in = self.drop_in = self.corrupt_in = 0
-        self._outcome: Outcome = "lost"
-
-    @property
-    def any_armed(self) -> bool:
-        return bool(self.tear_at_write or self.tear_in or self.drop_in or self.corrupt_in)
-
-    def arm_tear(self, write: int | None, command: int | None, outcome: Outcome) -> None:
-        if (write is None) == (command is None):
-            raise ValueError("a tear needs either `write` or `command`")
-        if outcome not in OUTCOMES:
-            raise ValueError(f"unknown outcome {outcome!r}; choose from {', '.join(OUTCOMES)}")
-        self.tear_at_write = None if write is None else Tear(counted_from_one(write), outcome)
-        self.tear_in = 0 if command is None else counted_from_one(command)
-        self._outcome = outcome
+        self.armed: dict[str, Fault] = {}
 
     def describe(self) -> list[str]:
-        armed = [
-            f"{fault} at command {count}{suffix}"
-            for fault, count, suffix in (
-                ("tear", self.tear_in, f" ({self._outcome})"),
-                ("drop", self.drop_in, ""),
-                ("corrupt", self.corrupt_in, ""),
-            )
-            if count
-        ]
-        if tear := self.tear_at_write:
-            armed.insert(0, f"tear at write {tear.writes_left} ({tear.outcome})")
-        return armed
+        return [str(fault) for fault in self.armed.values()]
 
     def around(self, field: Field, run: Callable[[], bytes]) -> bytes:
         """Run one command, with the faults that are due. Raises Torn."""
-        counts = self.tear_in, self.drop_in, self.corrupt_in
-        tears, field.is_jammed, corrupts = (count == 1 for count in counts)
-        self.tear_in, self.drop_in, self.corrupt_in = (max(count - 1, 0) for count in counts)
-        tear = Tear(1, "partial") if tears and self._outcome == "partial" else self.tear_at_write
-        memories = [card.memory for card in field.cards]
-        for memory in memories:
-            memory.tear = tear
+        due = self._count_command()
+        for fault in due.values():
+            _report(field, fault)
+        field.is_jammed = "drop" in due
         try:
-            if tears and self._outcome == "lost":
-                raise Torn("torn before the command reached it")
-            response = run()
-            if tears:
-                raise Torn("torn before its reply")
-        except Torn:
-            self.tear_at_write = None
-            raise
+            if "tear" in due:
+                _tear_command(field, run, due["tear"].outcome)
+            response = self._count_writes(field, run)
         finally:
             field.is_jammed = False
-            for memory in memories:
-                memory.tear = None
-        return _with_one_bit_flipped(response) if corrupts else response
+        return _with_one_bit_flipped(response) if "corrupt" in due else response
+
+    def _count_command(self) -> dict[str, Fault]:
+        """Returns the faults that strike this command."""
+        due = {}
+        for kind, fault in list(self.armed.items()):
+            if fault.unit == "command" and fault.count == 1:
+                due[kind] = self.armed.pop(kind)
+            elif fault.unit == "command":
+                self.armed[kind] = replace(fault, count=fault.count - 1)
+        return due
+
+    def _count_writes(self, field: Field, run: Callable[[], bytes]) -> bytes:
+        fault = self.armed.get("tear")
+        if fault is None or fault.unit != "write":
+            return run()
+        tear = Tear(fault.count, fault.outcome)
+        try:
+            return _run_under(tear, field, run)
+        finally:
+            if tear.writes_left:
+                self.armed["tear"] = replace(fault, count=tear.writes_left)
+            else:
+                _report(field, self.armed.pop("tear"))
 
 
-def counted_from_one(count: int) -> int:
-    if count < 1:
-        raise ValueError(f"commands and writes are counted from 1, not {count}")
-    return count
+def _tear_command(field: Field, run: Callable[[], bytes], outcome: Outcome) -> NoReturn:
+    if outcome == "lost":
+        raise Torn("torn before the command reached it")
+    _run_under(Tear(1, outcome) if outcome == "partial" else None, field, run)
+    raise Torn("torn before its reply")
+
+
+def _run_under(tear: Tear | None, field: Field, run: Callable[[], bytes]) -> bytes:
+    memories = [card.memory for card in field.cards]
+    for memory in memories:
+        memory.tear = tear
+    try:
+        return run()
+    finally:
+        for memory in memories:
+            memory.tear = None
+
+
+def _report(field: Field, fault: Fault) -> None:
+    if field.observer is not None:
+        field.observer(f"{FAULT_MARK}{fault}")
 
 
 def _with_one_bit_flipped(response: bytes) -> bytes:

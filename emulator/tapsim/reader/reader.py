@@ -9,7 +9,7 @@ from tapsim.cards.memory.tearing import Outcome, Torn
 from tapsim.errors import NoCardError
 from tapsim.reader import control
 from tapsim.reader.device import Device
-from tapsim.reader.faults import Faults, counted_from_one
+from tapsim.reader.faults import Fault, Faults
 from tapsim.reader.models import model_named
 from tapsim.reader.trace import Event, ExchangeKind, Recording, Trace
 
@@ -130,23 +130,28 @@ class Reader:
         self, *, write: int | None = None, command: int | None = None, outcome: Outcome = "lost"
     ) -> None:
         """Take the card away during the Nth stored write from now, or at the Nth command."""
-        self._armed().arm_tear(write, command, outcome)
+        if write is not None and command is None:
+            self.arm(Fault("tear", "write", write, outcome))
+        elif command is not None and write is None:
+            self.arm(Fault("tear", "command", command, outcome))
+        else:
+            raise ValueError("a tear needs either `write` or `command`")
 
     def drop(self, *, command: int = 1) -> None:
         """The Nth command from now never reaches the card."""
-        self._armed().drop_in = counted_from_one(command)
+        self.arm(Fault("drop", "command", command))
 
     def corrupt(self, *, command: int = 1) -> None:
         """One bit flips in the response to the Nth command from now."""
-        self._armed().corrupt_in = counted_from_one(command)
+        self.arm(Fault("corrupt", "command", command))
 
     def disarm(self) -> None:
         """Call off the tear, drop and corruption that have not struck yet."""
         self.faults = None
 
-    def _armed(self) -> Faults:
+    def arm(self, fault: Fault) -> None:
         self.faults = self.faults or Faults()
-        return self.faults
+        self.faults.armed[fault.kind] = fault
 
     def _remember_hosts_view(self) -> None:
         """Before a command that may start a session."""
@@ -184,7 +189,7 @@ class Reader:
         try:
             return faults.around(self.device.field, run)
         finally:
-            if not faults.any_armed:
+            if not faults.armed:
                 self.faults = None
 
     def _torn_away(self, failure: str | None) -> NoCardError:

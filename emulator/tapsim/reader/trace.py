@@ -7,6 +7,7 @@ from typing import Literal
 from tapsim.cards.memory.eeprom import Changes
 from tapsim.codec.hex import spaced
 from tapsim.reader.device import Device
+from tapsim.reader.faults import FAULT_MARK
 
 ExchangeKind = Literal["command", "control", "serial"]
 
@@ -62,9 +63,10 @@ class Recording:
         reason = (
             reason or self._device.reason or (field.target.card.reason if field.target else None)
         )
-        details = self._details[:_MOST_DETAILS]
-        if hidden := len(self._details) - len(details):
-            details.append(f"and {hidden} more")
+        details, rest = self._details[:_MOST_DETAILS], self._details[_MOST_DETAILS:]
+        if rest:
+            faults = [detail for detail in rest if detail.startswith(FAULT_MARK)]
+            details += [f"and {len(rest) - len(faults)} more", *faults]
         return Event(kind, self._text, self._command, response, reason, tuple(details))
 
     def _note_write(self, changes: Changes) -> None:
