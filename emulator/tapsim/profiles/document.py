@@ -13,8 +13,8 @@ T = TypeVar("T")
 
 _INTEGER = re.compile(r"[+-]?(0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})")
 _SPACING = re.compile(r"[\s_]+")
-# Read as Windows-1252, other code pages give runs of accents, or signs that no Western text has.
-_NOT_WESTERN = r"[^\0-\x7f]{4}|[^\0-\x7f\xa0À-ÿŒœ€£©®°«»¡¿ºª\u2013-\u2026]"
+# Read as Windows-1252, other encodings give runs of accents, or signs that no Western text has.
+_NOT_WESTERN = r"[^\0-\x7f]{4}|[ÂÃâ][^\0-\x7f]|[^\0-\x7f\xa0À-ÿŒœ€£©®°«»¡¿ºª\u2013-\u2026]"
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 

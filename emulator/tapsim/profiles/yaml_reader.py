@@ -17,10 +17,13 @@ MAX_NODES = 50_000
 _CHARACTERS_PER_NODE = 32
 """Long text counts as several nodes, since aliases multiply it too."""
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "bool", "seq", "map")}
 _LINE_START = re.compile(r"[\s-]*(\w+:\s*)?")
+_JSON_COMMENT = re.compile(r"^ *//.*", re.MULTILINE)
+_SURROGATE_PAIR = re.compile(r"\\\\|\\u(?i:(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2}))")
 _TAB_IN_INDENTATION = re.compile(r"[ -]*\t")
 _NO_SPACE_AFTER_COLON = re.compile(r"[ -]*\w+:[^\s:]+( |$)")
 
@@ -30,11 +33,13 @@ def parse_yaml(content: bytes, file: str) -> Node:
 
 
 def parse_text(text: str, guessed_encoding: bool, file: str) -> Node:
+    if text.lstrip().startswith(("{", "//")):
+        text = _json_as_yaml(text)
     text = _without_invisible_differences(text)
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER), file, guessed_encoding).document()
     except yaml.MarkedYAMLError as error:
-        line, problem = _explained(error, text)
+        line, problem = _explained(error, text, guessed_encoding)
     except yaml.reader.ReaderError:
         stray = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, stray.start()) + 1 if stray else 1
@@ -42,10 +47,17 @@ def parse_text(text: str, guessed_encoding: bool, file: str) -> Node:
     raise ProfileError(printable(f"{file}:{line}: {problem}"))
 
 
+def _json_as_yaml(text: str) -> str:
+    """YAML takes all JSON but tabs, the `//` comments of editors, and escaped surrogate pairs."""
+
+    def joined(escape: re.Match[str]) -> str:
+        return bytes.fromhex(escape[1] + escape[2]).decode("utf-16-be") if escape[1] else escape[0]
+
+    return _SURROGATE_PAIR.sub(joined, _JSON_COMMENT.sub("", text.replace("\t", " ")))
+
+
 def _without_invisible_differences(text: str) -> str:
     """White space at a line's end or before a comment, and the no-break spaces of web pages."""
-    if text.lstrip().startswith("{"):  # JSON may be indented with tabs
-        text = text.replace("\t", " ")
     lines = [line.rstrip() for line in text.split("\n")]
     if "\t" in text or "\xa0" in text:
         lines = [_with_plain_spaces(line) if line else line for line in lines]
@@ -60,13 +72,19 @@ def _with_plain_spaces(line: str) -> str:
     return _LINE_START.sub(lambda start: start[0].replace("\xa0", " "), line, count=1)
 
 
-def _explained(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
+def _explained(error: yaml.MarkedYAMLError, text: str, guessed_encoding: bool) -> tuple[int, str]:
     """The parser often notices a slip a line late, and speaks of tokens."""
     lines = text.rstrip().split("\n")
     mark = error.problem_mark or error.context_mark
     index = min(mark.line if mark else 0, len(lines) - 1)
     if _TAB_IN_INDENTATION.match(lines[index]):
         return index + 1, "a tab in the indentation; YAML needs spaces"
+    if "nesting depth" in (error.problem or ""):  # the scanner reads ahead, and has its own limit
+        return index + 1, _TOO_DEEP
+    if lines[index].startswith("```"):
+        return index + 1, "a Markdown fence; remove the lines with ```"
+    if guessed_encoding and not lines[index].isascii():
+        return index + 1, "the file's code page is unknown; save it as UTF-8"
     start = min(error.context_mark.line, index) if error.context_mark else index
     is_open = "flow" in (error.context or "") or "quoted" in (error.context or "")
     if is_open and mark and mark.index >= len(text.rstrip()):
@@ -98,7 +116,7 @@ class _Builder:
 
     def _node(self, event: yaml.Event, path: str, depth: int) -> Node:
         if depth > MAX_DEPTH:
-            self._fail(event, f"nested deeper than the limit of {MAX_DEPTH}")
+            self._fail(event, _TOO_DEEP)
         anchor, tag = getattr(event, "anchor", None), getattr(event, "tag", None)
         if isinstance(event, yaml.AliasEvent):
             if anchor not in self._anchors:
