@@ -14,7 +14,7 @@ from tests.support import load_text, reader_with
 STANDARD, BACKUP, VALUE, LINEAR, CYCLIC = range(5)
 FREE, NEVER = 14, 15
 READ, WRITE, READ_WRITE = range(3)
-SIZE, LOWER, UPPER, RECORD_SIZE, MAX_RECORDS = 8, -20, 100, 2, 3
+SIZE, LOWER, UPPER, RECORD_SIZE, MAX_RECORDS = 8, -20, 20, 2, 2
 KEYS = [bytes(range(n, n + 16)) for n in (0x10, 0x30, 0x50)]
 CHIPS = {
     "legacy": ("desfire-d40", "des"),
@@ -25,16 +25,16 @@ CHIPS = {
 GEOMETRY = {
     STANDARD: {"size": SIZE},
     BACKUP: {"type": "backup", "size": SIZE},
-    VALUE: {"type": "value", "lower": LOWER, "upper": UPPER, "value": 50, "limited_credit": True},
+    VALUE: {"type": "value", "lower": LOWER, "upper": UPPER, "value": 0, "limited_credit": True},
     LINEAR: {"type": "linear", "record_size": RECORD_SIZE, "max_records": MAX_RECORDS},
     CYCLIC: {"type": "cyclic", "record_size": RECORD_SIZE, "max_records": MAX_RECORDS},
 }
 
-RIGHT = st.sampled_from([0, 1, 2, FREE, NEVER])
+RIGHT = st.sampled_from([0, 0, 1, 2, FREE, NEVER])
 ACCESS = st.tuples(
     st.sampled_from(["plain", "maced", "enciphered"]), st.tuples(RIGHT, RIGHT, RIGHT)
 )
-AMOUNT = st.integers(0, 30) | st.integers(-1, 130)
+AMOUNT = st.sampled_from([5, 20, 21, 15, 0, -1, 40, 2**31 - 1])
 COMMIT = st.booleans()
 
 
@@ -49,9 +49,11 @@ def demand(condition, status):
 
 class CardAgainstModel(RuleBasedStateMachine):
     @initialize(
-        scheme=st.sampled_from(list(CHIPS)), access=st.lists(ACCESS, min_size=5, max_size=5)
+        scheme=st.sampled_from(list(CHIPS)),
+        access=st.lists(ACCESS, min_size=5, max_size=5),
+        is_careful=st.booleans(),
     )
-    def issue(self, scheme, access):
+    def issue(self, scheme, access, is_careful):
         chip, key_type = CHIPS[scheme]
         files = {
             number: {"communication": mode, "access": "".join(f"{r:X}" for r in rights) + "F"}
@@ -64,11 +66,15 @@ class CardAgainstModel(RuleBasedStateMachine):
         self.terminal = Terminal(self.reader)
         self.scheme, self.access = scheme, access
         self.stored = {STANDARD: bytes(SIZE), BACKUP: bytes(SIZE), LINEAR: [], CYCLIC: []}
-        self.stored[VALUE] = {"value": 50, "refund": 0}
+        self.stored[VALUE] = {"value": 0, "refund": 0}
+        self.is_careful = is_careful
         self.select()
 
     def step(self, model, head, data=b"", number=None, rights=()):
         """Send a command, and hold its answer to what `model` returns or raises."""
+        keys = [key for right in rights if (key := self.access[number][1][right]) < FREE]
+        if self.is_careful and keys and self.key not in keys:  # it gets further than chance would
+            self.authenticate(keys[0], knows_it=True)
         mode, expected = "management", None
         try:
             if number is not None:

@@ -363,12 +363,26 @@ NATIVE = st.tuples(st.sampled_from([*COMMANDS, 0xAF]), PARAMETERS).map(
 ISO = st.tuples(
     st.sampled_from(h("A4B0D6B2E2848288")), SMALL, SMALL, PARAMETERS, st.booleans()
 ).map(lambda p: bytes((0, *p[:3], len(p[3]))) + p[3] + bytes(p[4]))
+VALID = """
+    5A000000 CA0100000F2210E1A000 CD0600EEEE100000 CB0701E0EE100000 C10600EEEE020000020000
+    C00700EEEE020000020000 CC0600EEEE00000000090000000500000001 DF01 F502 5F0100EEEE C7 A7 C7
+    3D00000000020000AABB 8D01000000020000AABB BD00000000000000 0C0201000000 DC0201000000
+    1C0200000000 6C02 3B03000000020000AABB 3B04000000010000AA DB03000000000000010000AA EB03
+    BB03000000000000 00D6810001AA 00B0810000 00E2002001AA 00B2011D00 0084000008 00A4000C023F00
+"""
+NEARLY_VALID = st.builds(
+    lambda command, at, new: (
+        command[:at] + new + command[at + 1 :] if at < len(command) else command
+    ),
+    st.sampled_from([h(command) for command in VALID.split()]),
+    st.integers(1, 20),
+    st.lists(SMALL, max_size=2).map(bytes),
+)
+ANY = NEARLY_VALID | NATIVE | ISO | st.binary()
 CARDS = {name: load_text(f"chip: {name}{FILES}") for name in CHIPS if name[-2:] in ("40", "2k")}
 
 
-@given(
-    st.sampled_from(list(CARDS)), st.booleans(), st.lists(NATIVE | ISO | st.binary(), max_size=40)
-)
+@given(st.sampled_from(list(CARDS)), st.booleans(), st.lists(ANY, min_size=20))
 def test_any_bytes_get_an_answer_and_leave_a_card_that_saves(chip, in_session, commands):
     card = CARDS[chip].copy()
     terminal = Terminal(card.exchange)

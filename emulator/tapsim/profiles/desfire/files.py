@@ -111,7 +111,7 @@ def _data_file(node: Node, fields: Fields, file: DataFile) -> DataFile:
     if "data" in fields and "text" in fields:
         node.fail("give `data` or `text`, not both")
     if "text" in fields:
-        data = fields["text"].text().encode(errors="replace")
+        data = fields["text"].text().encode()
     else:
         data = fields["data"].hex() if "data" in fields else file.data.rstrip(b"\x00")
     if not size and not data:
