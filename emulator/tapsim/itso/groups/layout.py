@@ -61,6 +61,7 @@ def moved(fields: tuple[Field, ...], by: int) -> tuple[Field, ...]:
 
 
 BLOCK = 4
+_LARGEST_DATASET = 63 * BLOCK
 HEADER = Layout(2, Field("blocks", 0, 6), Field("bitmap", 6, 6), Field("revision", 12, 4))
 """How every data group starts."""
 
@@ -68,5 +69,7 @@ HEADER = Layout(2, Field("blocks", 0, 6), Field("bitmap", 6, 6), Field("revision
 def with_header(dataset: bytes, bitmap: int, revision: int) -> bytes:
     """Pad a dataset to whole blocks, and fill in its first two bytes."""
     dataset += bytes(-len(dataset) % BLOCK)
+    if len(dataset) > _LARGEST_DATASET:
+        raise ItsoError(f"a dataset can have {_LARGEST_DATASET} bytes, not {len(dataset)}")
     header = {"blocks": len(dataset) // BLOCK, "bitmap": bitmap, "revision": revision}
     return HEADER.update(dataset, header)

@@ -83,4 +83,6 @@ def _row(label: str, text: str) -> list[str]:
         initial_indent=f"  {label:{_LABEL_WIDTH}}",
         subsequent_indent=" " * (2 + _LABEL_WIDTH),
         break_on_hyphens=False,
+        expand_tabs=False,
+        replace_whitespace=False,
     )

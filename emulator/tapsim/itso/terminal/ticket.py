@@ -1,10 +1,8 @@
 """A tap of CMD4: one space-saving product, a compact shell, and no second copy (clause 5)."""
 
-from collections.abc import Sequence
 from datetime import datetime
 
 from tapsim.cards.type2.chips import PAGE_SIZE
-from tapsim.codec.apdu import Command
 from tapsim.itso.definitions import (
     TICKET_DATASET_PAGES,
     TICKET_INSTANCE_PAGES,
@@ -26,34 +24,17 @@ from tapsim.itso.groups.sealing import DataGroup, Sealer
 from tapsim.itso.groups.shell import COMPACT, COMPACT_SHELL
 from tapsim.itso.isam import Binding
 from tapsim.itso.terminal.contents import Contents, Product
-from tapsim.itso.terminal.link import READER, Link
 from tapsim.itso.terminal.medium import Equipment
-from tapsim.itso.terminal.tags import changed_pages
+from tapsim.itso.terminal.pages import pick, read_in_fours, write_changes
 
-PAGES_IN_A_READ = 4
 _PAGES = 16
-
-
-def read_command(page: int) -> Command:
-    return Command(READER, 0xB0, 0, page, le=PAGES_IN_A_READ * PAGE_SIZE)
-
-
-def read_pages(link: Link, first: int, end: int) -> bytes:
-    return b"".join(
-        link.ask(f"reading page {page}", read_command(page), PAGES_IN_A_READ * PAGE_SIZE)
-        for page in range(first, end, PAGES_IN_A_READ)
-    )
-
-
-def pick(memory: bytes, pages: Sequence[int]) -> bytes:
-    return b"".join(memory[page * PAGE_SIZE :][:PAGE_SIZE] for page in pages)
 
 
 class TicketTap:
     def __init__(self, equipment: Equipment, mid: bytes, first_pages: bytes) -> None:
         self._link = equipment.link
         self._sealer = Sealer(equipment.isam, Binding(mid, COMPACT_SHELL.isrn))
-        memory = first_pages + read_pages(self._link, len(first_pages) // PAGE_SIZE, _PAGES)
+        memory = first_pages + read_in_fours(self._link, len(first_pages) // PAGE_SIZE, _PAGES)
         self._entry = pick(memory, TICKET_SHELL_PAGES).removeprefix(COMPACT)
         self._ipe = _ipe_in(memory)
 
@@ -91,9 +72,8 @@ class TicketTap:
             dataset = with_backup(dataset, changes["rides"], scaling)
         new = self._sealer.group(dataset, old.instance, self._entry)
         pages = (*TICKET_DATASET_PAGES, *TICKET_INSTANCE_PAGES, *TICKET_SEAL_PAGES)
-        for page, content in changed_pages(pages, bytes(old), bytes(new)):
-            self._link.ask(f"writing page {page}", Command(READER, 0xD6, 0, page, content))
-        if _ipe_in(read_pages(self._link, 0, _PAGES)) != new:
+        write_changes(self._link, pages, bytes(old), bytes(new))
+        if _ipe_in(read_in_fours(self._link, 0, _PAGES)) != new:
             raise ItsoError("the ticket does not read back as it was written")
 
     def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:

@@ -1,0 +1,114 @@
+"""`tapsim itso show`, and `tapsim itso transact` through the real pcscd."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+import tapsim
+from tapsim.cli.main import main
+from tapsim.itso import Terminal
+from tests.itso.taps import NOW, SEVEN, flip, issued
+from tests.support import reader_with
+
+WITHOUT_PYSCARD = (
+    "import sys; sys.modules['smartcard'] = None; "
+    "from tapsim.cli.main import main; sys.exit(main())"
+)
+
+
+@pytest.fixture
+def show(capsys, tmp_path):
+    def show(card, *options):
+        if not isinstance(card, str):
+            tapsim.save(card, tmp_path / "card.yaml", overwrite=True)
+            card = str(tmp_path / "card.yaml")
+        return main(["itso", "show", card, *options]), *capsys.readouterr()
+
+    return show
+
+
+def transact(*arguments):
+    command = [sys.executable, "-c", WITHOUT_PYSCARD, "itso", "transact", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("name", SEVEN)
+def test_each_benchmark_passes_through_pcscd(name, tmp_path, show):
+    result = transact(name, "--state", tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    pattern = r"(?m)^(.+): verified, (\d+) APDUs in [\d.]+ ms; the limit is (\d+) ms$"
+    lines = re.findall(pattern, result.stdout)
+    expected = [("transient ticket", "300"), ("value record", "300")]
+    assert [line[::2] for line in lines] == (
+        [("dynamic data", "200")] if name == "itso-cmd4" else expected
+    )
+    exchanged = re.findall(r"(?m)^  > [0-9A-F]+\n  < [0-9A-F]+$", result.stdout)
+    assert len(exchanged) == sum(int(line[1]) for line in lines)
+    status, output, _ = show(name, "--state", str(tmp_path))
+    assert status == 0
+    assert re.search(r"balance +(24.99 GBP|(63|13|249) rides)", output)
+
+
+def test_transact_fails_on_a_card_that_does_not_verify():
+    result = transact("itso-cmd9", "--key", "00" * 16, "--driver", "vpcd")
+    assert result.returncode == 1
+    assert "value record: failed" in result.stdout
+    assert "no directory has a good seal" in result.stderr
+
+
+def test_transact_names_a_card_that_does_not_load():
+    result = transact("itso-cmd99")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "unknown card 'itso-cmd99'" in result.stderr
+
+
+def test_show_on_a_saved_card_that_was_torn(show):
+    reader = reader_with("itso-cmd2")
+    terminal = Terminal(reader.transmit)
+    terminal.record_journey(NOW, origin="nlc 1072")
+    reader.tear(write=2, outcome="partial")
+    with pytest.raises(tapsim.NoCardError):
+        terminal.spend(NOW, 100)
+    status, output, errors = show(reader.last_card)
+    assert (status, errors) == (0, "")
+    for line in (
+        "card number  633597 0001 0010002 0",
+        "balance      25.00 GBP",
+        "event check-in, time 2026-01-01 12:00, product 1, origin nlc 1072",
+        "good  directory A",
+        "BAD   directory B",
+    ):
+        assert f"  {line}\n" in output
+
+
+def test_show_gives_the_refund_of_a_damaged_ticket(show):
+    card = tapsim.load("itso-cmd4")
+    flip(card, 4, 3)
+    status, output, errors = show(card)
+    assert (status, "balance" in output) == (1, False)
+    assert "refund       64 rides" in output
+    assert "product 1 (multi-ride): its seal is wrong" in errors
+
+
+def test_show_says_why_it_cannot_read_a_card(show):
+    card = tapsim.load("itso-cmd9")
+    flip(card, 5)
+    assert show(card) == (2, "", "tapsim: the shell is damaged: its SECRC is wrong\n")
+    assert show("ntag215") == (2, "", "tapsim: the card has no ITSO shell\n")
+
+
+def test_show_takes_the_isams_key_and_the_counter(show):
+    key = "0102030405060708090A0B0C0D0E0F10"
+    card = issued("ultralight-ev1-51", f"isam: {{key: {key}}}, counter: 0", chip_keys="counters: 7")
+    assert show(card)[0] == 1
+    status, output, _ = show(card, "--key", key, "--counter", "0")
+    assert (status, "counter      7\n" in output) == (0, True)
+    assert "needs 16 bytes" in show(card, "--key", "00")[2]
+    assert "no ISAM named" in show(card, "--isam", "acme")[2]
+
+
+def test_text_from_a_card_reaches_the_terminal_escaped(show):
+    _, output, _ = show(issued("ntag216", products=r'{type: id, surname: "a\e[2J\nb\x07"}'))
+    assert r"surname a\x1b[2J\nb\x07" in output
