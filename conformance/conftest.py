@@ -1,20 +1,19 @@
 """Runs each test on each target, with the card that it needs, and writes the table."""
 
+import re
 import secrets
 import zlib
+from typing import NamedTuple
 
 import pytest
 
-pytest.register_assert_rewrite(
-    *(f"conformance.{name}" for name in ("expect", "session", "machines", "models", "itso"))
-)
+pytest.register_assert_rewrite("conformance.expect", "conformance.session", "conformance.models")
 
 from conformance.marks import Needs  # noqa: E402
 from conformance.report import PROPERTY, Report  # noqa: E402
 from conformance.targets.effects import IRREVERSIBLE, READ, WRITE  # noqa: E402
 from conformance.targets.target import Unanswered  # noqa: E402
 
-LOCAL_TARGETS = ("in_process", "native", "vpcd")
 _FLAGS = {WRITE: "WRITE=1 (--may-write)", IRREVERSIBLE: "IRREVERSIBLE=1 (--may-do-irreversible)"}
 _SEED = pytest.StashKey[int | None]()
 
@@ -52,32 +51,47 @@ def pytest_report_header(config):
         return f"conformance seed: {config.stash[_SEED]}"
 
 
+class Place(NamedTuple):
+    target: str
+    model: str = ""
+    card: str = ""
+
+    def __str__(self):
+        parts = self.target, self.model.replace("generic", ""), self.card
+        return "-".join(re.findall(r"\w+", " ".join(parts)))[:72]
+
+
 def pytest_generate_tests(metafunc):
+    """Through pcscd a test takes only its first card; through vpcd, only its first model too."""
+    needs = _needs(metafunc.definition)
+    places = [
+        Place(target, model, card)
+        for target in ("in_process", "native", "vpcd")
+        for model in needs.models[: 1 if target == "vpcd" else None] or ["generic"]
+        for card in needs.cards[: None if target == "in_process" else 1]
+        if not (needs.control and target == "vpcd")  # it passes no SCardControl on
+    ]
     if metafunc.config.getoption("--reader-name") is not None:
-        places = [("named", None)]
-    else:
-        cards = _needs(metafunc.definition).cards
-        places = [("in_process", card) for card in cards]
-        places += [(driver, cards[0]) for driver in LOCAL_TARGETS[1:]]
-    ids = ["-".join(filter(None, place)) for place in places]
-    metafunc.parametrize("reader", places, ids=ids, indirect=True)
+        places = [Place("named")]
+    metafunc.parametrize("reader", places, ids=str, indirect=True)
 
 
 def pytest_collection_modifyitems(items):
     """Tests that can share a card go together, and those that spend it go last."""
 
     def order(item):
-        (kind, card), needs = item.callspec.params["reader"], _needs(item)
-        return kind, needs.model or "", card or "", needs.effect
+        return item.callspec.params["reader"], _needs(item).effect
 
     places = [index for index, item in enumerate(items) if item.get_closest_marker("on")]
     ordered = sorted((items[index] for index in places), key=order)
     for index, item in zip(places, ordered, strict=True):
         items[index] = item
-        clauses = [[m.args[0], number] for m in item.iter_markers("clause") for number in m.args[1:]]
+        clauses = [
+            [m.args[0], number] for m in item.iter_markers("clause") for number in m.args[1:]
+        ]
         if not clauses:
             raise pytest.UsageError(f"{item.nodeid} names no clause")
-        item.user_properties.append((PROPERTY, [item.callspec.params["reader"][0], clauses]))
+        item.user_properties.append((PROPERTY, [item.callspec.params["reader"].target, clauses]))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -121,6 +135,7 @@ def _open(config, kind, model):
 
 @pytest.fixture(scope="session")
 def targets():
+    """The one that is open, by its kind and model."""
     opened = {}
     yield opened
     for target in opened.values():
@@ -129,26 +144,25 @@ def targets():
 
 @pytest.fixture
 def reader(request, targets):
-    (kind, card), needs = request.param, _needs(request.node)
-    key = kind, None if kind == "named" else needs.model or "generic"
+    place, needs = request.param, _needs(request.node)
+    key = place.target, place.model
     if key not in targets:
+        if targets:
+            targets.popitem()[1].close()
         targets[key] = _open(request.config, *key)
     target = targets[key]
-    card = card or target.card
-    if kind == "named" and (reason := _why_not(target, needs, _permitted(request.config))):
+    if not target.is_simulated and (reason := _why_not(target, needs, _permitted(request.config))):
         pytest.skip(reason)
-    if needs.control and not target.has_control:
-        pytest.skip("vpcd passes no SCardControl on")
     target.allow(needs.effect)
-    target.insert(card)
+    target.insert(place.card or target.card)
     return target
 
 
 def _why_not(target, needs, permitted):
     if needs.simulated:
         return "needs a simulated card"
-    if needs.model not in (None, target.model):
-        return f"is for the reader model {needs.model}"
+    if needs.models and target.model not in needs.models:
+        return f"is for the reader model {needs.models[0]}"
     if target.card not in needs.cards:
         return f"is for another card than this {target.card}"
     if needs.sessions and not target.has_sessions:

@@ -22,15 +22,16 @@ ANY_CARD = (*TYPE_A, "iso7816-b", "icode-sli")
 class Needs:
     cards: tuple[str, ...]  # it runs on each; through pcscd, on the first
     effect: Effect  # a test that is not IRREVERSIBLE leaves the card as it found it
-    model: str | None
+    models: tuple[str, ...]  # with none, it is for any reader
     simulated: bool
     control: bool
     sessions: bool
 
 
-def on(*cards, effect=READ, model=None, simulated=False, control=False, sessions=False):
+def on(*cards, effect=READ, model=(), simulated=False, control=False, sessions=False):
     """`simulated` is for a test that moves the card, or knows its keys or data."""
-    return pytest.mark.on(Needs(cards, effect, model, simulated, control, sessions))
+    models = (model,) if isinstance(model, str) else model
+    return pytest.mark.on(Needs(cards, effect, models, simulated, control, sessions))
 
 
 def clause(source, *numbers):

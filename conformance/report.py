@@ -72,7 +72,12 @@ class Report:
                 if not clause.reason
             ]
             untested = [[n, *clause] for n, clause in source.clauses.items() if clause.reason]
-            yield from ["", f"## {source.title}", "", *_table(["Clause", "Title", *targets], tested)]
+            yield from [
+                "",
+                f"## {source.title}",
+                "",
+                *_table(["Clause", "Title", *targets], tested),
+            ]
             if untested:
                 yield from ["", *_table(["No test", "Title", "Reason"], untested)]
         if failures := [test for test, outcome in self._outcomes.items() if outcome == "failed"]:

@@ -35,21 +35,28 @@ def open_sector(reader, block, key=FACTORY_KEY, key_type=KEY_A):
     accepted(reader, authenticate(block, key_type))
 
 
+def _reach(reader, block):
+    """Returns the size of a block."""
+    reader.reset()
+    if not reader.card.startswith("classic"):
+        return 4
+    open_sector(reader, block)
+    return 16
+
+
+def fetch(reader, *blocks):
+    """Type 2 pages, or blocks of one Classic sector, which stays open."""
+    size = _reach(reader, blocks[0])
+    return {block: accepted(reader, read(block))[:size] for block in blocks}
+
+
 @contextmanager
 def borrowed(reader, *blocks):
-    """Put back the Type 2 pages, or the blocks of one Classic sector, that a test changes."""
-    is_classic = reader.card.startswith("classic")
-
-    def reach():
-        reader.reset()
-        if is_classic:
-            open_sector(reader, blocks[0])
-
-    reach()
-    before = {block: accepted(reader, read(block))[: 16 if is_classic else 4] for block in blocks}
+    """Put back what a test changes."""
+    before = fetch(reader, *blocks)
     try:
         yield before
     finally:
-        reach()
+        _reach(reader, blocks[0])
         for block, content in before.items():
             accepted(reader, update(block, content))

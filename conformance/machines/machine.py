@@ -2,8 +2,8 @@
 
 import sys
 
-from hypothesis import seed as seeded
 from hypothesis import Phase, settings
+from hypothesis import seed as seeded
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, run_state_machine_as_test
 

@@ -116,8 +116,9 @@ class ClassicMachine(Machine):
         self._expect(storage.update(block, bytes(16)) if writes else storage.read(block), False)
 
     def audit(self):
-        for self.sector in self.sectors:
-            for block in self.sector.blocks:
+        for sector in self.sectors:
+            self.sector = sector
+            for block in sector.blocks:
                 self._check(block)
 
     def restore(self):
@@ -154,7 +155,9 @@ class ClassicMachine(Machine):
         assert self._expect(storage.read(block), expected is not None) == expected
 
     def _write(self, block, content):
-        self._expect(storage.update(block, content), self.sector.write(self.key_type, block, content))
+        self._expect(
+            storage.update(block, content), self.sector.write(self.key_type, block, content)
+        )
 
     def _check(self, block):
         """Read it with a key that may, if there is one."""

@@ -92,7 +92,9 @@ class SessionMachine(Machine):
                 continue
             selector, level = SELECTORS[self.tag.state], self.tag.levels[self.tag.state]
             self._send(bytes([selector, 2 + known << 4]) + level[:known], NO_CRC_SENT | CRC_KEPT)
-            self._send(sealed(bytes([selector, 0x70]) + (level if is_right else flip(level, 9))), style)
+            self._send(
+                sealed(bytes([selector, 0x70]) + (level if is_right else flip(level, 9))), style
+            )
 
     @_in_session
     @rule(page=st.sampled_from([0, 0, 1, 4, 8, 0xF0]), style=_styles, is_damaged=rarely)

@@ -31,10 +31,21 @@ _CARD_READS = {
 }
 _DESFIRE_MORE = "90AF000000"  # with no data it can only fetch the next frame
 _TYPE_A_ACTIVATION = ("26", "52", "5000", "9370" + "??" * 5, "9570" + "??" * 5)
-_ANTICOLLISION = tuple(f"{sel}{2 + known}0" + "??" * known for sel in (93, 95) for known in range(5))
+_ANTICOLLISION = tuple(
+    f"{sel}{2 + known}0" + "??" * known for sel in (93, 95) for known in range(5)
+)
 _FRAMES = {
-    "classic": (*_TYPE_A_ACTIVATION, *_ANTICOLLISION, "30??", "60"),
-    "type 2": (*_TYPE_A_ACTIVATION, *_ANTICOLLISION, "30??", "3A????", "60", "39??", "1A00"),
+    "classic": (*_TYPE_A_ACTIVATION, *_ANTICOLLISION, "30??", "60", "60??"),
+    "type 2": (
+        *_TYPE_A_ACTIVATION,
+        *_ANTICOLLISION,
+        "30??",
+        "3A????",
+        "60",
+        "39??",
+        "3C00",
+        "1A00",
+    ),
     "vicinity": ("260100", "0220??"),
     "processor": (*_TYPE_A_ACTIVATION, *_ANTICOLLISION, "050008", "E0?0", "B2", "B3", "BA??"),
     "other": (),

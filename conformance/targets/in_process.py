@@ -1,7 +1,7 @@
 """tapsim in this process, through its public Python API. No other file here imports it."""
 
 import tapsim
-from conformance.targets.target import Target, Unanswered
+from conformance.targets.target import Target, Unanswered, loadable
 
 
 class InProcess(Target):
@@ -11,9 +11,10 @@ class InProcess(Target):
     def close(self):
         self._reader = None
 
-    def _insert(self, profile):
+    def _insert(self, card):
         self._reader = tapsim.Reader(self.model)
-        self._reader.insert(tapsim.load(profile, seed=1))
+        with loadable(card) as profile:
+            self._reader.insert(tapsim.load(profile, seed=1))
         return self._reader.atr
 
     def _remove(self):

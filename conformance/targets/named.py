@@ -53,7 +53,7 @@ class NamedReader(Target):
     def close(self):
         self._connection.close()
 
-    def _insert(self, profile):
+    def _insert(self, card):
         return self._reset()
 
     def _remove(self):

@@ -15,7 +15,7 @@ class PrivatePcscd(Target):
     def __init__(self, model, driver):
         super().__init__(model)
         self._driver = driver
-        self.swaps_quickly = self.has_control = driver != "vpcd"
+        self.swaps_quickly = driver != "vpcd"
         self._process = self._unspent = None
 
     def carries(self, command):
@@ -28,11 +28,11 @@ class PrivatePcscd(Target):
                 self._process.terminate()
         self._process = self._unspent = None
 
-    def _insert(self, profile):
+    def _insert(self, card):
         """A swap takes vpcd most of a second, so a card that no test has spent stays there."""
-        stays = profile == self._unspent and not self.swaps_quickly
-        self._unspent = profile if self._allowed < IRREVERSIBLE else None
-        return self._reset() if stays else self._call("insert", profile)
+        stays = card == self._unspent and not self.swaps_quickly
+        self._unspent = card if self._allowed < IRREVERSIBLE else None
+        return self._reset() if stays else self._call("insert", card)
 
     def _remove(self):
         self._unspent = None

@@ -10,14 +10,15 @@ import socket
 import sys
 
 from conformance.targets.pcsc import Connection
-from conformance.targets.target import Unanswered
+from conformance.targets.target import Unanswered, loadable
 
 
 class Relay(Connection):
-    def insert(self, profile):
+    def insert(self, card):
         self.disconnect()
         _steer("clear")
-        _steer("insert", card=profile)
+        with loadable(card) as profile:
+            _steer("insert", card=profile)
         return self.connect()
 
     def remove(self):

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from pathlib import Path
+from contextlib import contextmanager
+from tempfile import NamedTemporaryFile
 
 from conformance.targets.effects import IRREVERSIBLE, READ, effect_of
 from conformance.wire import show
@@ -10,7 +11,16 @@ from conformance.wire import show
 GET_FEATURES = 0x42000000 + 3400  # SCARD_CTL_CODE, as pcsc-lite has it
 ESCAPE = 0x42000000 + 3500
 
-_CARDS = Path(__file__).parents[1] / "cards"
+
+@contextmanager
+def loadable(card):
+    """What tapsim takes for `card`: its name, or a file with its text."""
+    if not card.startswith("{"):
+        yield card
+        return
+    with NamedTemporaryFile("w", suffix=".yaml") as file:
+        print(card, file=file, flush=True)
+        yield file.name
 
 
 class Forbidden(Exception):
@@ -27,7 +37,6 @@ class Target(ABC):
     is_simulated = True
     is_in_process = False
     swaps_quickly = True
-    has_control = True
     has_sessions = True  # supplement 2
 
     def __init__(self, model, permitted=IRREVERSIBLE):
@@ -43,12 +52,9 @@ class Target(ABC):
         self._allowed = min(effect, self._permitted)
 
     def insert(self, card):
-        """Present a built-in profile or one of cards/, with its data as it is delivered."""
-        own = _CARDS / f"{card}.yaml"
+        """Present a new card: a built-in profile's name, or a profile's text in braces."""
         self.log.clear()
-        self.card = None
-        self.atr = self._insert(str(own) if own.exists() else card)
-        self.card = card
+        self.card, self.atr = card, self._insert(card)
 
     def remove(self):
         self.log.append("the card is removed")
@@ -91,7 +97,7 @@ class Target(ABC):
     def close(self): ...
 
     @abstractmethod
-    def _insert(self, profile): ...
+    def _insert(self, card): ...
 
     @abstractmethod
     def _remove(self): ...

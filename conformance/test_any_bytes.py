@@ -1,0 +1,72 @@
+"""Any bytes, to every built-in card on every reader model, get an answer."""
+
+import random
+import subprocess
+import sys
+from functools import cache, partial
+from itertools import cycle
+
+from hypothesis import settings
+
+from conformance import hostile
+from conformance.marks import clause, on
+from conformance.targets.effects import IRREVERSIBLE
+from conformance.targets.target import ESCAPE, GET_FEATURES
+from conformance.wire import OK, h
+
+_MODELS = ("generic", "twn4", "acr122u", "acr1252u", "omnikey-5022")
+_LIBCCID_ESCAPE = 0x42000001
+_RUN = 12  # commands after each opening
+_FAMILIES = ("classic-1k", "ntag213", "desfire-ev3-4k", "iso7816-b")  # the rest, in-process
+
+
+@cache
+def _built_in_cards():
+    listing = subprocess.check_output([sys.executable, "-m", "tapsim", "list"], text=True)
+    return [line.split()[0] for line in listing.splitlines()]
+
+
+def _cards(reader):
+    if reader.is_in_process:
+        return _built_in_cards()
+    return _FAMILIES if reader.swaps_quickly else _FAMILIES[:1]
+
+
+def _barrage(reader, send, seed):
+    chance = random.Random(seed)
+    for card in _cards(reader):
+        reader.insert(card)
+        for _ in range(max(settings().max_examples // 10, 1)):
+            for command in filter(reader.carries, hostile.commands(chance, _RUN)):
+                assert send(command), "the answer is empty"
+            reader.reset()
+        assert reader.transmit(h("FF CA 00 00 00")).endswith(OK)
+
+
+_on_each_model = partial(on, _FAMILIES[0], model=_MODELS, effect=IRREVERSIBLE, simulated=True)
+
+
+@clause("tapsim", "transmit")
+@_on_each_model()
+def test_any_bytes_by_transmit(reader, seed):
+    _barrage(reader, reader.transmit, seed)
+
+
+@clause("tapsim", "control")
+@_on_each_model(control=True)
+def test_any_bytes_by_control(reader, seed):
+    codes = cycle([ESCAPE, _LIBCCID_ESCAPE])
+    _barrage(reader, lambda command: reader.control(next(codes), command), seed)
+    assert reader.control(GET_FEATURES, b"noise") == reader.control(GET_FEATURES)
+
+
+@clause("tapsim", "transmit")
+@_on_each_model()
+def test_tlv_that_is_nested_oversized_or_cut_off(reader):
+    commands = list(hostile.extremes())
+    for card in _FAMILIES if reader.swaps_quickly else _FAMILIES[:1]:
+        reader.insert(card)
+        for opening in ("FF CA 00 00 00", "FF C2 00 00 02 81 00"):
+            reader.transmit(h(opening))
+            for command in commands:
+                assert len(reader.transmit(command)) >= 2
