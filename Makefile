@@ -3,8 +3,9 @@
 PYTHON ?= python3
 VENV := .venv
 INSTALLED := $(VENV)/.installed
-PYTEST := $(VENV)/bin/pytest
-export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 DEMO_PACKAGES := pcscd pcsc-tools opensc gcc libc6-dev python3-venv
 TEST_PACKAGES := $(DEMO_PACKAGES) vsmartcard-vpcd vsmartcard-vpicc libpcsclite-dev python3-dev swig \
@@ -25,9 +26,9 @@ test: lint
 	$(PYTEST) --numprocesses=$(or $(JOBS),4) --dist=worksteal
 
 lint: setup
-	ruff format --check
-	ruff check
-	mypy
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
 
 # The shell expands "$$READER", so that a name with spaces or quotes stays one word.
 conformance: setup
@@ -44,7 +45,7 @@ interop: setup
 	examples/interop/run
 
 bench: setup
-	python -m benchmarks $(ARGS)
+	$(BIN)/python -m benchmarks $(ARGS)
 
 setup: $(INSTALLED)-test
 
@@ -57,16 +58,17 @@ demo-packages:
 test-packages: demo-packages
 	@.ci/install-packages $(TEST_PACKAGES)
 
-$(VENV)/bin/pip: | demo-packages
+$(BIN)/pip: | demo-packages
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tapsim needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(INSTALLED): pyproject.toml $(wildcard emulator/ifd/*.*) | $(VENV)/bin/pip demo-packages
-	$(VENV)/bin/pip install --quiet --editable .
+$(INSTALLED): pyproject.toml $(wildcard emulator/ifd/*.*) | $(BIN)/pip demo-packages
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q emulator/tapsim
 	@touch $@
 
 # tagbit pins a pyscard that no longer builds, and works with the current one.
 $(INSTALLED)-test: $(INSTALLED) | test-packages
-	$(VENV)/bin/pip install --quiet --editable '.[test]'
-	$(VENV)/bin/pip install --quiet --no-deps tagbit
+	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet --no-deps tagbit
 	@touch $@

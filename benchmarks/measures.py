@@ -1,5 +1,6 @@
 """The measures. Each yields rows; `scale` multiplies the number of samples."""
 
+import compileall
 import os
 import re
 import statistics
@@ -123,6 +124,7 @@ def swaps(rig, scale):
 
 
 def start_up(rig, scale):
+    compileall.compile_dir(Path(tapsim.__file__).parent, quiet=1)  # as pip does when it installs
     script = Path(sys.executable).with_name("tapsim")
     commands = {
         "python": [sys.executable, "-c", "pass"],

@@ -6,7 +6,8 @@
  *   greeting  one byte, the protocol's version, with the event socket attached
  *   request   struct request, then data
  *   reply     the IFD response code as a uint32_t, then data
- *   event     one byte, 1 if a card is present; it is sent back once pcscd has told its clients
+ *   event     one byte, 1 if a card is present: first after the greeting, then at each change
+ *   receipt   the same byte sent back, once pcscd has told its clients
  */
 
 #define _GNU_SOURCE
@@ -29,6 +30,7 @@
 #define PROTOCOL_VERSION 1
 #define MOST_READERS 16
 #define REDIAL_MS 100
+#define FIRST_EVENT_MS 200
 #ifndef REPLY_TIMEOUT_S
 #define REPLY_TIMEOUT_S 10
 #endif
@@ -39,13 +41,13 @@ struct request {
     uint32_t operation, argument;
 };
 
-/* Only pcscd's polling thread opens and closes the sockets, and it holds `lock` to do so. */
+/* While pcscd's polling thread runs, it alone opens and closes the sockets, holding `lock`. */
 static struct reader {
     struct sockaddr_un address;
     pthread_mutex_t lock;
     int commands, events, interrupt;
     atomic_bool has_card;
-    bool owes_receipt, was_dialled;
+    bool owes_receipt;
 } readers[MOST_READERS];
 
 static struct reader *reader_at(DWORD lun)
@@ -158,9 +160,8 @@ static RESPONSECODE wait_for_event(DWORD lun, int timeout_ms)
         send(reader->events, &event, 1, MSG_NOSIGNAL | MSG_DONTWAIT);
     reader->owes_receipt = false;
 
-    if (reader->events < 0 && poll(watched, 1, reader->was_dialled ? REDIAL_MS : 0) == 0)
+    if (reader->events < 0 && poll(watched, 1, REDIAL_MS) == 0)
         dial(reader);
-    reader->was_dialled = true;
     watched[1].fd = reader->events;
     poll(watched, 2, reader->events < 0 ? 0 : timeout_ms);
 
@@ -206,7 +207,11 @@ RESPONSECODE IFDHCreateChannelByName(DWORD lun, char *device)
         .interrupt = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
     };
     strcpy(reader->address.sun_path, colon + 1);
-    return reader->interrupt < 0 ? IFD_COMMUNICATION_ERROR : IFD_SUCCESS;
+    if (reader->interrupt < 0)
+        return IFD_COMMUNICATION_ERROR;
+    /* A client may have started pcscd just now, and must find the card at its first look. */
+    dial(reader);
+    return reader->events < 0 ? IFD_SUCCESS : wait_for_event(lun, FIRST_EVENT_MS);
 }
 
 RESPONSECODE IFDHCreateChannel(DWORD lun, DWORD channel)
@@ -271,8 +276,9 @@ RESPONSECODE IFDHPowerICC(DWORD lun, DWORD action, UCHAR *atr, DWORD *length)
     return ask(lun, request, NULL, 0, atr, length);
 }
 
-RESPONSECODE IFDHTransmitToICC(DWORD lun, SCARD_IO_HEADER sent, UCHAR *command, DWORD command_length,
-                               UCHAR *response, DWORD *length, SCARD_IO_HEADER *received)
+RESPONSECODE IFDHTransmitToICC(DWORD lun, SCARD_IO_HEADER sent, UCHAR *command,
+                               DWORD command_length, UCHAR *response, DWORD *length,
+                               SCARD_IO_HEADER *received)
 {
     (void)sent, (void)received;
     return ask(lun, (struct request){TRANSMIT, 0}, command, command_length, response, length);

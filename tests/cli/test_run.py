@@ -149,7 +149,7 @@ def test_a_killed_run_leaves_no_process_or_file(scratch, driver, kill):
 
 @pytest.mark.parametrize("driver", ["native", "vpcd"])
 def test_as_an_ordinary_user(driver):
-    """root hands over to nobody, who keeps only the right to read a checkout in root's home."""
+    """root hands over to nobody, who keeps one capability, to reach a Python in root's home."""
     nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
     nobody += ["--inh-caps=+dac_override", "--ambient-caps=+dac_override"]
     command = [*TAPSIM, "run", "classic-1k", "--driver", driver, "--", *READ_ATR]

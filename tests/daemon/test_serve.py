@@ -1,6 +1,7 @@
 import os
 import random
 import signal
+import subprocess
 import threading
 from itertools import count
 from pathlib import Path
@@ -64,3 +65,10 @@ def test_kill_9_during_writes_loses_none_that_was_acknowledged(pytestconfig, tmp
                     killer.start()
             assert acknowledged > stored
             assert daemon.wait() == -signal.SIGKILL
+
+
+def test_it_outlasts_a_hang_up_under_nohup(pytestconfig):
+    with serving(pytestconfig, "--private", prefix=["nohup"], stdin=subprocess.DEVNULL) as daemon:
+        daemon.send_signal(signal.SIGHUP)
+        daemon.client.ask("tap", card="ntag215", seconds=0.3)
+        assert daemon.poll() is None

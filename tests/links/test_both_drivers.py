@@ -181,3 +181,10 @@ def test_opensc_reads_the_atr(tapsim_pcsc):
     tapsim_pcsc.insert("classic-1k")
     printed = subprocess.check_output(["opensc-tool", "-r", "0", "-a"], text=True)
     assert printed.strip() == h(CLASSIC_1K_ATR).hex(":")
+
+
+def test_a_command_that_looks_like_a_vpcd_control_does_not_jam_the_reader(tapsim_pcsc, host):
+    tapsim_pcsc.insert("classic-1k")
+    assert not host.connect().succeeds(b"\x01")
+    tapsim_pcsc.insert("classic-1k", uid=h("01020304"))
+    converse(host.connect(), "FF CA 00 00 00 -> 01020304 9000")

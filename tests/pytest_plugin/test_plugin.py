@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from tapsim.daemon.client import Client
+
 EARLY_CLIENT = """
 from smartcard import scard
 
@@ -89,6 +91,17 @@ def test_typo(tapsim_reader):
     assert "< 63 00  block 8 is in sector 2" in report
     assert "the tapsim marker takes the keywords model" in report
     assert "classic-4k" not in report
+
+
+@pytest.mark.tapsim(seed=1)
+def test_a_seeded_card_repeats_in_a_cleared_reader(tapsim_pcsc):
+    def challenge():
+        tapsim_pcsc.insert("desfire-ev1-2k")
+        return tapsim_pcsc.transmit(bytes.fromhex("90 1A 00 00 01 00 00"))
+
+    first, second = challenge(), challenge()
+    Client().ask("clear")
+    assert first == challenge() != second
 
 
 def test_a_client_that_starts_at_import_needs_tapsim_early(run_pytest):

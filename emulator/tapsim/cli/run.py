@@ -41,7 +41,6 @@ def run(ctx: click.Context, /, command: list[str], **options: Any) -> None:
     """
     if not command or not command[0]:
         ctx.fail("Give a command after `--`, as in: tapsim run classic-1k -- pcsc_scan -c")
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     with Daemon(**options) as daemon:
         interruption = start(daemon, _FORWARDED)
         status = _KILLED + interruption if interruption else _execute(command, daemon)

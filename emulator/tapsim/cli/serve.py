@@ -1,5 +1,6 @@
 """`tapsim serve`, and what it shares with `run`."""
 
+import gc
 import shlex
 import signal
 import threading
@@ -17,7 +18,6 @@ from tapsim.errors import TapsimError
 from tapsim.links.drivers import VPCD_PORT
 from tapsim.links.slot import in_background
 
-_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _PATIENCE = 20.0
 _GLANCE = 0.05
 
@@ -62,11 +62,12 @@ def start(daemon: Daemon, stop_signals: Collection[int]) -> int | None:
     The signals stay blocked in every thread, for the caller to wait for.
     """
     signal.pthread_sigmask(signal.SIG_BLOCK, {*stop_signals, signal.SIGCHLD})
+    gc.freeze()  # no collection walks the imports again, and Python exits sooner
     daemon.start()
     deadline = time.monotonic() + _PATIENCE
     while daemon.pcscd is not None and not daemon.wait_until_shown(_GLANCE):
         if received := signal.sigpending() & set(stop_signals):
-            return min(received)
+            return int(min(received))
         if time.monotonic() > deadline:
             raise TapsimError(f"pcscd does not show the readers{daemon.pcscd.last_words()}")
     return None
@@ -89,25 +90,33 @@ def serve(**options: Any) -> None:
     Attaches to the system's pcscd, whenever that is running. Prints the variables that clients
     need, ready for a shell.
     """
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    stop_signals = {signal.SIGINT, signal.SIGTERM}
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not under nohup
+        stop_signals.add(signal.SIGHUP)
     with Daemon(**options) as daemon:
-        if start(daemon, _STOP_SIGNALS):
+        if start(daemon, stop_signals):
             return
         variables = daemon.environment.items()
         click.echo("\n".join(f"export {name}={shlex.quote(value)}" for name, value in variables))
         # Not `sigtimedwait`: after Ctrl-Z, Python 3.11's returns a signal that never came.
-        stopped, was_ready = threading.Event(), None
-        in_background(_set_at_stop_signal, stopped)
-        while was_ready is None or not stopped.wait(4 * _GLANCE):
-            if daemon.pcscd is not None:
-                daemon.pcscd.check()
-            is_ready = all(station.link.shown is not None for station in daemon.stations)
-            if is_ready != was_ready:
-                names = ", ".join(station.link.name for station in daemon.stations)
-                complain(f"ready: {names}" if is_ready else "waiting for pcscd")
-            was_ready = is_ready
+        stopped = threading.Event()
+        in_background(_await_signal, stop_signals, stopped)
+        _watch(daemon, stopped)
 
 
-def _set_at_stop_signal(stopped: threading.Event) -> None:
-    signal.sigwait(_STOP_SIGNALS)
-    stopped.set()
+def _await_signal(signals: Collection[int], received: threading.Event) -> None:
+    signal.sigwait(signals)
+    received.set()
+
+
+def _watch(daemon: Daemon, stopped: threading.Event) -> None:
+    """Say when pcscd comes and goes."""
+    links, said = [station.link for station in daemon.stations], ""
+    while not stopped.wait(4 * _GLANCE if said else _GLANCE):
+        news = said
+        if daemon.wait_until_shown(0):
+            news = f"ready: {', '.join(link.name for link in links)}"
+        elif any(link.shown is None for link in links):
+            news = "waiting for pcscd"
+        if news != said:
+            complain(said := news)

@@ -19,6 +19,7 @@ from tapsim.reader.reader import Reader
 
 _MOST_SIGNALS = 100
 _PATIENCE = 10.0
+_TIME_TO_ATTACH = 0.25  # a link finds a running pcscd sooner than this
 _loading = threading.Lock()  # the stations share one bench
 
 
@@ -107,10 +108,9 @@ class Station:
         with self._hand:
             with self._slot as old:
                 old.remove()
-                new = Reader(self._bench.model, trace=old.trace)
-                self._slot.reader = self._bench.readers[self._index] = new
+                self._slot.reader = self._bench.renew(old)
                 self._signals.clear()
-                self._collect_signals(new)
+                self._collect_signals(self._slot.reader)
             self._settle()
 
     def status(self) -> dict[str, Any]:
@@ -145,6 +145,7 @@ class Station:
         """Without a pcscd there is no client to wait for, and `visible` says so."""
         link, changed = self.link, self._slot.changed
         with changed:
+            changed.wait_for(lambda: link.shown is not None, _TIME_TO_ATTACH)
             if not changed.wait_for(lambda: link.shown in (None, self._slot.presence), _PATIENCE):
                 raise TapsimError(f"pcscd has not noticed the change in {_PATIENCE:.0f} seconds")
 

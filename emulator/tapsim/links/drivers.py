@@ -128,7 +128,7 @@ class Vpcd(Driver):
         return links
 
     def attach(self, slots: Sequence[Slot], name: str, cleanup: ExitStack) -> list[Link]:
-        from tapsim.links.vpcd import VpcdLink
+        from tapsim.links.vpcd import SystemVpcdLink
 
         self.library()
         if len(slots) > 2:
@@ -136,7 +136,9 @@ class Vpcd(Driver):
                 f"the system's vpcd has 2 readers, not {len(slots)}; --private gives up to "
                 f"{self.most_readers} on vpcd, and {Native.most_readers} on the native driver"
             )
-        return [VpcdLink(slot, f"{name} 00 0{n}", self._port + n) for n, slot in enumerate(slots)]
+        return [
+            SystemVpcdLink(slot, f"{name} 00 0{n}", self._port + n) for n, slot in enumerate(slots)
+        ]
 
 
 def best_driver() -> Driver:

@@ -50,9 +50,9 @@ class NativeLink(Link):
 
     def _announce(self, events: socket.socket) -> None:
         """Tell the driver of each change, and wait for its receipt. A swap is two changes."""
-        slot, told = self.slot, 0
+        slot, told = self.slot, self.slot.presence
         with events, suppress(OSError):
-            while True:
+            while events.send(b"\x01" if told else b"\x00") and events.recv(1):
                 with slot.changed:
                     if self._events is events:
                         self._show(told)
@@ -61,9 +61,6 @@ class NativeLink(Link):
                     if self._events is not events:
                         return
                     told = 0 if told else slot.presence
-                events.send(b"\x01" if told else b"\x00")
-                if not events.recv(1):
-                    return
 
     def _answer(self, commands: socket.socket) -> None:
         buffer = memoryview(bytearray(_LONGEST_REQUEST))

@@ -50,6 +50,7 @@ class PrivatePcscd:
     """Fill `folder` and call `start`, both before the process has any other thread."""
 
     def __init__(self) -> None:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it came ignored, no wait would work
         self._program = find_pcscd().read_bytes()
         self.folder = _new_folder()
         self.socket_path = self.folder / "pcscd.comm"

@@ -4,10 +4,12 @@ vpcd polls, and never says what pcscd made of a poll. So the link asks pcscd, as
 """
 
 import socket
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from tapsim.codec.status import SW
 from tapsim.errors import NoCardError
 from tapsim.links import vpcd_wire
 from tapsim.links.pcsc import Context, PcscError, View
@@ -17,7 +19,11 @@ from tapsim.links.vpcd_wire import CONTROLS, GET_ATR, LOOPBACK, POWER_OFF, Wire
 _POLL_PERIOD = 0.4
 _REDIAL_PERIOD = 0.05
 _PATIENCE = 5.0
-_WRONG_LENGTH = b"\x67\x00"
+_LONGEST_SILENCE = struct.pack("ll", 3, 0)
+"""Three seconds with no poll: vpcd is waiting for the answer to a command that looked like one of
+its controls. Hanging up frees the reader."""
+_OWN_ADDRESS = "127.0.0.2"
+"""From vpcd's address, a redial would in time draw vpcd's port as its own, and reach itself."""
 
 
 class VpcdLink(Link):
@@ -42,7 +48,10 @@ class VpcdLink(Link):
                     slot.changed.wait()
             try:
                 with self._new_socket() as connection:
+                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _LONGEST_SILENCE)
+                    connection.bind((_OWN_ADDRESS, 0))
                     connection.connect((LOOPBACK, self._port))
+                    self._show(0)
                     self._be_card(Wire(connection), presence)
             except OSError:
                 self._wire = None
@@ -80,7 +89,7 @@ class VpcdLink(Link):
                 return
             except Exception as error:
                 reply = report_bug(error, message)
-            wire.send(reply if len(reply) <= vpcd_wire.LONGEST_MESSAGE else _WRONG_LENGTH)
+            wire.send(reply if len(reply) <= vpcd_wire.LONGEST_MESSAGE else SW.WRONG_LENGTH)
             if self._wire is None:
                 self._wire = wire
                 in_background(self._confirm, wire, presence)
@@ -104,3 +113,21 @@ class VpcdLink(Link):
                 view = context.view(self.name, unlike=view, timeout=_POLL_PERIOD)
             return view
         return None
+
+
+class SystemVpcdLink(VpcdLink):
+    """Also stays pcscd's client. systemd starts pcscd for a client and it exits without one, and
+    the client that starts it would look before vpcd has polled, and find no card.
+    """
+
+    def serve(self) -> None:
+        in_background(self._stay_a_client)
+        super().serve()
+
+    def _stay_a_client(self) -> None:
+        while True:
+            with suppress(PcscError), Context() as context:
+                while True:
+                    context.readers()
+                    time.sleep(_PATIENCE)
+            time.sleep(_PATIENCE)
