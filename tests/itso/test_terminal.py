@@ -30,6 +30,14 @@ def test_detection_and_the_benchmarks(name):
         assert after.products[0].balance == before.products[0].balance - 1
 
 
+@pytest.mark.parametrize("name", ["itso-cmd4", "itso-cmd10", "itso-cmd12"])
+def test_a_reader_that_reads_only_16_bytes_at_once(name):
+    terminal = Terminal(reader_with(name, "acr1252u").transmit)
+    before = terminal.read().products[0].balance
+    terminal.spend(NOW)
+    assert terminal.read().products[0].balance == before - 1
+
+
 def test_a_card_has_only_the_benchmarks_that_it_can_run():
     def names(section, products):
         return [

@@ -20,7 +20,7 @@ from tapsim.itso.terminal.desfire_session import DONE
 from tapsim.itso.terminal.full_shell import FullShellTap
 from tapsim.itso.terminal.link import proprietary_objects, sized
 from tapsim.itso.terminal.medium import Equipment, Medium
-from tapsim.itso.terminal.pages import PAGES_IN_A_READ, pick, read_command, read_in_fours
+from tapsim.itso.terminal.pages import pick, read_command, read_pages
 from tapsim.itso.terminal.pim import PimMedium
 from tapsim.itso.terminal.processor import ProcessorMedium
 from tapsim.itso.terminal.tags import AbacusMedium, CounterMedium
@@ -47,7 +47,7 @@ def detect(equipment: Equipment) -> Tap:
 
 
 def _storage_card(equipment: Equipment, memory: bytes) -> Tap:
-    memory += read_in_fours(equipment.link, PAGES_IN_A_READ, TAG_SHELL_PAGES.stop)
+    memory += read_pages(equipment.link, TAG_SHELL_PAGES)
     start = pick(memory, TICKET_SHELL_PAGES)[: len(COMPACT)]
     fvc = start[-1]
     if start != COMPACT and fvc not in _TAG_MEDIA:

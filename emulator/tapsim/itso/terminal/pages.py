@@ -4,24 +4,26 @@ from collections.abc import Sequence
 
 from tapsim.cards.type2.chips import PAGE_SIZE
 from tapsim.codec.apdu import Command
+from tapsim.codec.status import SW
 from tapsim.itso.terminal.link import READER, Link
 
-PAGES_IN_A_READ = 4
+_PAGES_IN_A_READ = 4
 
 
-def read_command(first: int, count: int = PAGES_IN_A_READ) -> Command:
+def read_command(first: int, count: int = _PAGES_IN_A_READ) -> Command:
     return Command(READER, 0xB0, 0, first, le=count * PAGE_SIZE)
 
 
 def read_pages(link: Link, pages: range) -> bytes:
-    command = read_command(pages[0], len(pages))
-    return link.ask(f"reading page {pages[0]}", command, command.le)
-
-
-def read_in_fours(link: Link, first: int, end: int) -> bytes:
-    """As every reader can."""
-    starts = range(first, end, PAGES_IN_A_READ)
-    return b"".join(read_pages(link, range(page, page + PAGES_IN_A_READ)) for page in starts)
+    """In one command, or on a reader that does not take so long a one, in fours."""
+    size = len(pages) * PAGE_SIZE
+    data, status = link.exchange(read_command(pages[0], len(pages)))
+    if status == SW.OK and len(data) == size:
+        return data
+    return b"".join(
+        link.ask(f"reading page {page}", read_command(page), _PAGES_IN_A_READ * PAGE_SIZE)
+        for page in pages[::_PAGES_IN_A_READ]
+    )[:size]
 
 
 def write_changes(link: Link, pages: Sequence[int], old: bytes, new: bytes) -> None:

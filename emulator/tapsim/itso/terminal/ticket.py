@@ -25,16 +25,16 @@ from tapsim.itso.groups.shell import COMPACT, COMPACT_SHELL
 from tapsim.itso.isam import Binding
 from tapsim.itso.terminal.contents import Contents, Product
 from tapsim.itso.terminal.medium import Equipment
-from tapsim.itso.terminal.pages import pick, read_in_fours, write_changes
+from tapsim.itso.terminal.pages import pick, read_pages, write_changes
 
-_PAGES = 16
+_PAGES = range(16)
 
 
 class TicketTap:
     def __init__(self, equipment: Equipment, mid: bytes, first_pages: bytes) -> None:
         self._link = equipment.link
         self._sealer = Sealer(equipment.isam, Binding(mid, COMPACT_SHELL.isrn))
-        memory = first_pages + read_in_fours(self._link, len(first_pages) // PAGE_SIZE, _PAGES)
+        memory = first_pages + read_pages(self._link, _PAGES[len(first_pages) // PAGE_SIZE :])
         self._entry = pick(memory, TICKET_SHELL_PAGES).removeprefix(COMPACT)
         self._ipe = _ipe_in(memory)
 
@@ -73,7 +73,7 @@ class TicketTap:
         new = self._sealer.group(dataset, old.instance, self._entry)
         pages = (*TICKET_DATASET_PAGES, *TICKET_INSTANCE_PAGES, *TICKET_SEAL_PAGES)
         write_changes(self._link, pages, bytes(old), bytes(new))
-        if _ipe_in(read_in_fours(self._link, 0, _PAGES)) != new:
+        if _ipe_in(read_pages(self._link, _PAGES)) != new:
             raise ItsoError("the ticket does not read back as it was written")
 
     def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:

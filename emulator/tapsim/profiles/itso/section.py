@@ -61,7 +61,7 @@ def _definition(card: Card, section: Node) -> Definition:
 
 
 def _refuse_keys_of_other_media(section: Node, definition: Definition) -> None:
-    for key in {key for medium in MEDIA.values() for key in medium.keys}:
+    for key in (key for medium in MEDIA.values() for key in medium.keys):
         if key not in MEDIA[definition.number].keys and (node := section.get(key)):
             takers = " and ".join(f"CMD{n}" for n, medium in MEDIA.items() if key in medium.keys)
             node.fail(f"{definition} has no such choice (clause {definition.clause}); see {takers}")
