@@ -218,5 +218,5 @@ def test_of_a_long_file_diff_shows_the_rows_that_differ(diff):
     files = "files: [{id: 0001, data: %s}]"
     Path("old.yaml").write_text("chip: iso7816\n" + files % ("11" * 99))
     assert diff("old.yaml", files % ("11" * 98 + "12")) == (
-        "files.0001.data\n  - 0060  11 11 11\n  + 0060  11 11 12\n"
+        "files 0001 data\n  - 0060  11 11 11\n  + 0060  11 11 12\n"
     )

@@ -16,6 +16,7 @@ Plain = bytes | str | int | bool | list["Plain"] | dict[Any, "Plain"]
 class Family(Protocol):
     """A module of this package: one chip family's part of the profile format."""
 
+    __name__: str
     CHIPS: Mapping[str, Chip]
 
     def card_class(self, chip: Any) -> type[Card]: ...

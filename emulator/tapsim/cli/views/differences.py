@@ -12,6 +12,7 @@ from tapsim.cli.views.drawing import BYTES_PER_LINE, FAINT, HEADING, words
 from tapsim.cli.views.overview import view_of
 
 _TEXT = re.compile(rb"[ -~]{3}")
+_LONGEST_INLINE = 14
 _COLOURS = {"-": "red", "+": "green"}
 
 
@@ -50,14 +51,16 @@ def _parts(card: Card, with_contents: bool) -> dict[str, _Side]:
 
 def draw(changes: list[Change]) -> Iterator[Text]:
     for part, old, new in changes:
-        yield words(part, HEADING)
-        sides = (("-", old, new), ("+", new, old))
-        data = [side.value for side in (old, new) if isinstance(side.value, bytes)]
-        if (size := max(map(len, data), default=0)) <= 2 * BYTES_PER_LINE:
-            yield from (_line(*side) for side in sides if side[1].value is not None)
+        title, size = words(part, HEADING), max(len(_bytes(old)), len(_bytes(new)))
+        if size > 2 * BYTES_PER_LINE:
+            yield title
+            for offset in range(0, size, BYTES_PER_LINE):
+                yield from _rows_at(offset, old, new)
             continue
-        for offset in range(0, size, BYTES_PER_LINE):
-            yield from _rows_at(offset, old, new)
+        sides = (("-", old, new), ("+", new, old))
+        lines = [_line(*side) for side in sides if side[1].value is not None]
+        is_short = len(lines) == 1 or all(len(line) <= _LONGEST_INLINE for line in lines)
+        yield from [Text.assemble(title, *lines)] if is_short else [title, *lines]
 
 
 def _rows_at(offset: int, old: _Side, new: _Side) -> Iterator[Text]:
@@ -78,7 +81,7 @@ def _line(sign: str, side: _Side, other: _Side, offset: str = "") -> Text:
     shown = drawing.hex_of(data, styles)
     has_text = _TEXT.search(data)
     note = words(side.meaning) if side.meaning or not has_text else drawing.ascii_of(data)
-    return Text.assemble(start, shown, "  ", note)
+    return Text.assemble(start, shown, "  " * bool(note), note)
 
 
 def _bytes(side: _Side) -> bytes:

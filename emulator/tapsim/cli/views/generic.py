@@ -26,6 +26,8 @@ def _unit(card: Card) -> str:
 
 def _fields(card: Card) -> dict[str, Plain]:
     """What the cells do not show."""
+    if card.chip.name.startswith("legic"):  # a profile leaves out the factory's segments
+        return {str(at): data for at, data in card.memory.cells.items() if at != "uid"}
     described = family_of(card.chip.name).describe(card)
     shown = _NUMBERED_KEYS if _cells(card) else ()
     return {key: value for key, value in described.items() if key not in shown}
@@ -48,7 +50,7 @@ def facts(card: Card) -> dict[str, Any]:
 def draw(card: Card) -> Iterator[Text]:
     yield from ndef_records.draw(_ndef(card))
     for key, value in _fields(card).items():
-        yield from _branch(key, value).lines()
+        yield from branch(key, value).lines()
     if cells := _cells(card):
         yield Text()
         yield Text(f"{_unit(card).title():>9}", HEADING)
@@ -58,10 +60,10 @@ def draw(card: Card) -> Iterator[Text]:
         )
 
 
-def _branch(name: str, value: Plain) -> Branch:
+def branch(name: str, value: Plain) -> Branch:
     title = words(name, HEADING)
     if children := _children(value):
-        return Branch(title, branches=[_branch(*child) for child in children.items()])
+        return Branch(title, branches=[branch(*child) for child in children.items()])
     if isinstance(value, bytes) and len(value) > drawing.BYTES_PER_LINE:
         return Branch(title, drawing.hex_dump(value))
     return Branch(Text.assemble(title, "  ", drawing.value_of(value)))
@@ -73,9 +75,10 @@ def _children(value: Plain) -> dict[str, Plain]:
         return {_label(key): child for key, child in value.items()}
     if not isinstance(value, list) or all(isinstance(item, int | str) for item in value):
         return {}
-    names = [_name_of(item) or str(index) for index, item in enumerate(value, 1)]
-    unique = names if len(set(names)) == len(names) else map(str, range(1, len(names) + 1))
-    return dict(zip(unique, value, strict=True))
+    named = {_name_of(item): item for item in value}
+    if len(named) == len(value) and all(named):
+        return named
+    return {f"[{index}]": item for index, item in enumerate(value)}
 
 
 def _name_of(item: Plain) -> str:
@@ -99,4 +102,4 @@ def flattened(path: str, value: Plain) -> Iterator[tuple[str, object, str]]:
     if not (children := _children(value)):
         yield path, value, ""
     for name, child in children.items():
-        yield from flattened(f"{path}.{name}", child)
+        yield from flattened(f"{path} {name}", child)

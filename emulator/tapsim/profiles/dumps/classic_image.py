@@ -39,6 +39,9 @@ class ClassicImage:
             ranked = [fitting[0], ranked[0]]  # copies often keep the SAK of a larger original
         return [chip.name for chip in ranked]
 
+    def fills(self, chip: ClassicChip) -> bool:
+        return self.blocks.keys() == set(range(chip.blocks))
+
     def card(self, source: Source, likely: list[str] | None = None) -> Card:
         if not self.uid and all(block == _UNREAD for block in self.blocks.values()):
             source.fail("this dump has no UID and no block that was read")

@@ -29,9 +29,10 @@ def read(text: str, source: Source) -> Card:
     if size == PAGE_SIZE:
         return raw.read_type2(b"".join(row.hex(size) for row in rows), source)
     blocks = [partial_hex(row, size) for row in rows]
-    is_whole = len(blocks) in (chip.blocks for chip in CHIPS.values())
-    if is_whole and any(None in block for block in blocks):
-        return ClassicImage(dict(enumerate(blocks))).card(source)
+    image = ClassicImage(dict(enumerate(blocks)))
+    chips = [chip.name for chip in CHIPS.values() if image.fills(chip)]
+    if chips and any(None in block for block in blocks):
+        return image.card(source, chips)
     return raw.read_classic(bytes(byte or 0 for block in blocks for byte in block), source)
 
 

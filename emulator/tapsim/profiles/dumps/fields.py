@@ -61,5 +61,11 @@ class Entries:
         """Empty if there is no such key."""
         return self[name].hex(*lengths) if name in self else b""
 
+    def pairs(self, name: str) -> list[tuple[Node, Node]]:
+        return self[name].pairs() if name in self else []
+
+    def numbered(self, name: str, highest: int) -> list[tuple[int, Node]]:
+        return list(self[name].numbered(0, highest)) if name in self else []
+
     def integer(self, name: str, highest: int, default: int = 0) -> int:
         return self[name].integer(0, highest) if name in self else default

@@ -43,12 +43,12 @@ def read(text: str, source: Source) -> Card:
         return _read_type2(entries, source)
     if device.word() not in map(folded, (_CLASSIC, _DESFIRE)):
         device.fail(f"only Classic, Ultralight, NTAG and DESFire load, not {device.text()[:60]}")
-    atqa = entries.hex("ATQA", 2)[:: 1 if is_low_byte_first else -1]
     if device.word() == folded(_CLASSIC):
+        atqa = entries.hex("ATQA", 2)[:: 1 if is_low_byte_first else -1]
         return _read_classic(entries, atqa, source)
     from tapsim.profiles.dumps import flipper_desfire  # DESFire is slow to import
 
-    return flipper_desfire.read(entries, atqa, source)
+    return flipper_desfire.read(entries, source)
 
 
 def _entries(text: str, source: Source) -> Entries:

@@ -1,11 +1,12 @@
 """Proxmark3's JSON: `mfcard`, `mfc v2`, `mfc v3`, `mfu` and `mfdes v1`."""
 
 import json
+from typing import TYPE_CHECKING
 
 from tapsim.cards.card import Card
 from tapsim.cards.classic.access import ACCESS_AND_USER_BYTE, KEY_A, KEY_B
 from tapsim.cards.classic.card import ClassicCard
-from tapsim.cards.classic.chips import BLOCK_SIZE, blocks_of
+from tapsim.cards.classic.chips import BLOCK_SIZE, CHIPS, blocks_of
 from tapsim.cards.type2.chips import PAGE_SIZE
 from tapsim.cards.type2.ultralight import Ultralight
 from tapsim.codec.hex import compact
@@ -15,6 +16,9 @@ from tapsim.profiles.dumps.fields import Entries, partial_hex
 from tapsim.profiles.dumps.source import Source, listed
 from tapsim.profiles.dumps.type2_image import COUNTERS, MAX_PAGES, Type2Image
 from tapsim.profiles.families import Plain
+
+if TYPE_CHECKING:
+    from tapsim.cards.desfire.card import DesfireCard
 
 _CLASSIC_TYPES = ("mfcard", "mfc-v2", "mfc-v3")
 _KEY_LIST_TYPES = ("mfdes", "mfdes-v2", "mfp")
@@ -44,7 +48,8 @@ def _read_classic(entries: Entries, source: Source) -> Card:
     if extras := [name for name in ("ATS", "SIGNATURE") if any(header.hex(name))]:
         source.remarks.append(f"a Classic has no place for the {listed(extras)}")
     blocks = {block: partial_hex(node, BLOCK_SIZE) for block, node in numbered}
-    return ClassicImage(blocks, header.hex("UID", 4, 7), atqa, header.hex("SAK", 1)).card(source)
+    image = ClassicImage(blocks, header.hex("UID", 4, 7), atqa, header.hex("SAK", 1))
+    return image.card(source, [chip.name for chip in CHIPS.values() if image.fills(chip)])
 
 
 def _read_type2(entries: Entries, source: Source) -> Card:
@@ -59,8 +64,15 @@ def _read_type2(entries: Entries, source: Source) -> Card:
     ).card(source)
 
 
-def write(card: ClassicCard | Ultralight) -> bytes:
-    body = _classic_body(card) if isinstance(card, ClassicCard) else _type2_body(card)
+def write(card: "ClassicCard | Ultralight | DesfireCard") -> bytes:
+    if isinstance(card, ClassicCard):
+        body = _classic_body(card)
+    elif isinstance(card, Ultralight):
+        body = _type2_body(card)
+    else:
+        from tapsim.profiles.dumps import proxmark_desfire
+
+        body = proxmark_desfire.body(card)
     return json.dumps({"Created": "tapsim", **body}, indent=2, default=compact).encode() + b"\n"
 
 

@@ -22,12 +22,12 @@ def _chips(*prefixes: str) -> set[str]:
     return {name for name in CHIP_NAMES if name.startswith(prefixes)}
 
 
-_CLASSIC, _TYPE2 = _chips("classic"), _chips("ultralight", "ntag")
+_CLASSIC, _TYPE2, _DESFIRE = _chips("classic"), _chips("ultralight", "ntag"), _chips("desfire")
 
 FORMATS = {
     "raw": Format("raw", "a raw image", (".bin", ".mfd", ".dump", ".raw"), _CLASSIC | _TYPE2),
     "eml": Format("eml", "an .eml file", (".eml",), _CLASSIC | _TYPE2),
-    "proxmark": Format("proxmark_json", "Proxmark3 JSON", (".json",), _CLASSIC | _TYPE2),
+    "proxmark": Format("proxmark_json", "Proxmark3 JSON", (".json",), _CLASSIC | _TYPE2 | _DESFIRE),
     "mct": Format("mct", "an MCT file", (".mct",), _CLASSIC),
     "flipper": Format("flipper", "a Flipper file", (".nfc",), _CLASSIC - {"classic-2k"} | _TYPE2),
 }
@@ -40,6 +40,8 @@ _CELL_NAMES = {
     "signature": "the signature",
     "failed attempts": "the count of wrong passwords",
     "password locked": "the password's lock-out",
+    "configuration": "the card's configuration",
+    "default_key": "the default key",
     **{f"tearing {n}": f"the tearing flag of counter {n}" for n in range(3)},
 }
 
@@ -66,8 +68,15 @@ def _losses(card: Card, content: bytes) -> list[str]:
     unit = "block" if card.chip.name in _CLASSIC else "page"
     if cells := numbers(unit, (at for at in differing if isinstance(at, int))):
         lost.append(f"{cells} (zeros there are read as unknown)")
-    lost += [_CELL_NAMES.get(at, at) for at in differing if isinstance(at, str)]
+    lost += [_cell_name(at) for at in differing if isinstance(at, str)]
     return lost + ["the `random` list"] * bool(card.random.script)
+
+
+def _cell_name(address: str) -> str:
+    if address.endswith("/content"):  # all else of a DESFire file is held
+        _, aid, _, number, _ = address.split("/")
+        return f"the limited credit value of file {number} of {aid}"
+    return _CELL_NAMES.get(address, address)
 
 
 def _read_back(content: bytes, chip: str | None) -> Card | None:
