@@ -1,5 +1,6 @@
 """The entry point. A command's module is imported only when the command runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -14,6 +15,9 @@ from tapsim.profiles.text import printable
 FAILURE = 2
 FAILURE_OF_RUN = 125
 """So that it does not pose as the status of the user's command."""
+
+_OBJECTS_AT_START_UP = 50_000
+"""Imports make no garbage, and looking for it takes a fifth of their time."""
 
 _COMMANDS_BY_MODULE = {
     "run": ["run"],
@@ -64,7 +68,9 @@ def complain(message: str) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """A command fails by raising TapsimError, and gives another status by `ctx.exit`."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        gc.set_threshold(_OBJECTS_AT_START_UP)
     failure = FAILURE_OF_RUN if arguments[:1] == ["run"] else FAILURE
     log, notes = logging.getLogger("tapsim"), _Notes()
     log.addHandler(notes)
