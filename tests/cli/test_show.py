@@ -220,3 +220,43 @@ def test_of_a_long_file_diff_shows_the_rows_that_differ(diff):
     assert diff("old.yaml", files % ("11" * 98 + "12")) == (
         "files 0001 data\n  - 0060  11 11 11\n  + 0060  11 11 12\n"
     )
+
+
+def test_a_desfire_is_a_tree(show):
+    assert show("""
+        chip: desfire-ev1-2k
+        applications:
+          123456:
+            key_type: aes
+            key_settings: 0A
+            files:
+              1: {type: backup, size: 64, text: Hi, access: 12F0, communication: enciphered}
+              2: {type: value, upper: 100, value: 42}
+          A00001: {files: {0: {type: cyclic, record_size: 2, max_records: 3, records: [4142]}}}
+    """).endswith("""
+Card level
+│ settings 0F: master key changeable, free listing, free creation, settings changeable
+│ key 0  2K3DES  00000000000000000000000000000000  version 0
+├─ Application 123456
+│  │ settings 0A: free listing, settings changeable
+│  │ keys 0-2  AES  00000000000000000000000000000000  version 0
+│  ├─ File 1  backup, 64 bytes, enciphered
+│  │    read: key 1, write: key 2, read+write: never, change: key 0
+│  │    0000  48 69 00 00 00 00 00 00 00 00 00 00 00 00 00 00  Hi..............
+│  │    0010  48 bytes of zeros
+│  └─ File 2  value, 0 to 100, plain
+│       read: free, write: free, read+write: free, change: free
+│       value 42
+└─ Application A00001
+   │ settings 0F: master key changeable, free listing, free creation, settings changeable
+   │ key 0  2K3DES  00000000000000000000000000000000  version 0
+   └─ File 0  cyclic, 1 of 3 records of 2 bytes, plain
+        read: free, write: free, read+write: free, change: free
+        record 0   0000  41 42  AB
+""")
+
+
+def test_diff_of_a_desfire_names_the_file(diff):
+    changes = "applications: {F40100: {files: {1: {value: 2250}}}}"
+    expected = "application F40100 file 1 value  - 2500  + 2250\n"
+    assert diff("example-desfire-purse", changes) == expected

@@ -2,7 +2,6 @@
 
 import io
 import json
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -20,7 +19,7 @@ from tests.support import load_text
 
 DUMPS = {
     f"{family} {name}": content
-    for family in ("CLASSIC", "NTAG", "NTAG_PAGES_ONLY")
+    for family in ("CLASSIC", "NTAG", "NTAG_PAGES_ONLY", "DESFIRE")
     for name, content in getattr(samples, family).items()
 }
 TEXTS = {"profile": samples.CLASSIC_PROFILE} | {
@@ -141,9 +140,13 @@ def mutated_files(draw):
 @settings(max_examples=10 * settings().max_examples)
 @given(mutated_files())
 def test_no_mutation_of_a_valid_file_gives_a_traceback(content):
-    """What still loads must also show, compare and save."""
-    with suppress(tapsim.ProfileError):
+    """What still loads must also show, and survive a trip through YAML."""
+    try:
         card = load_text(content)
-        assert all(line.plain.isprintable() for line in overview.draw(card))
-        assert differences.between(card, card) == []
-        assert to_yaml(card).startswith("chip: ")
+    except tapsim.ProfileError as error:
+        assert "card.yaml" in str(error)
+        return
+    assert all(line.plain.isprintable() for line in overview.draw(card))
+    twin = load_text(to_yaml(card))
+    assert cells(twin) == cells(card)
+    assert differences.between(card, twin) == []

@@ -139,5 +139,80 @@ NTAG_PAGES_ONLY = {
 }
 
 
+DESFIRE_VERSION = ("04010101001805", "04010101041805", f"{UID}BA123456782717")
+PROXMARK_FILES = {
+    "01": {"Type": "standard", "TypeRaw": "00", "FileSize": 4, "Data": "CAFEF00D"},
+    "02": {"Type": "value", "TypeRaw": "02", "AccessRights": "E210", "LimitedCredit": "01"}
+    | {"LowerLimit": -100, "UpperLimit": 1000, "Value": -10},
+    "03": {"Type": "cyclic_record", "TypeRaw": "04", "Records": {"0": "1111", "1": "2222"}}
+    | {"RecordSize": 2, "MaxRecords": 4, "CurRecords": 2},
+    "04": {"Type": "backup", "TypeRaw": "01", "CommMode": "encrypt", "AccessRights": "1100"}
+    | {"FileSize": 32, "Read": False},
+}
+FLIPPER_APPLICATION = [
+    *("Change Key ID: 01", "Config Changeable: true", "Free Create Delete: false"),
+    *("Free Directory List: true", "Key Changeable: true", "Flags: 08", "Max Keys: 03"),
+    *("Key 0 Version: 00", "Key 1 Version: 07", "Key 2 Version: 00", "File IDs: 01 02 03 04"),
+    *("File 1 Type: 00", "File 1 Communication Settings: 00", "File 1 Access Rights: EE EE"),
+    *("File 1 Size: 4", "File 1: CA FE F0 0D"),
+    *("File 2 Type: 02", "File 2 Communication Settings: 00", "File 2 Access Rights: 10 E2"),
+    *("File 2 Hi Limit: 1000", "File 2 Lo Limit: 4294967196", "File 2 Limited Credit Value: 0"),
+    *("File 2 Limited Credit Enabled: true", "File 2: F6 FF FF FF"),
+    *("File 3 Type: 04", "File 3 Communication Settings: 00", "File 3 Access Rights: EE EE"),
+    *("File 3 Size: 2", "File 3 Max: 4", "File 3 Cur: 2", "File 3: 11 11 22 22"),
+    *("File 4 Type: 01", "File 4 Communication Settings: 03", "File 4 Access Rights: 00 11"),
+    "File 4 Size: 32",
+]
+METRODROID_FILES = {
+    "1": {"settings": "0000eeee040000", "data": "cafef00d"},
+    "2": {"settings": "020010e29cffffffe80300000000000001", "data": "f6ffffff"},
+    "3": {"settings": "0400eeee020000040000020000", "data": "11112222"},
+    "4": {"settings": "01030011200000", "data": None, "isUnauthorized": True},
+}
+DESFIRE = {
+    "proxmark": as_json(
+        {
+            "FileType": "mfdes v1",
+            "Card": {"UID": UID, "ATQA": "4403", "SAK": "20", "ATS": "0675778102818BE1"}
+            | dict(zip(("VersionHW", "VersionSW", "VersionProd"), DESFIRE_VERSION, strict=True))
+            | {"FreeMem": 4096},
+            "Applications": {
+                "000000": {
+                    "KeySettings": "0F",
+                    "NumKeysRaw": "01",
+                    "Keys": {"0": {"Key": "00" * 8}},
+                },
+                "123456": {
+                    "KeySettings": "1B",
+                    "NumKeysRaw": "83",
+                    "Keys": {"0": {"Version": "00", "Key": "A0" * 16}, "1": {"Version": "07"}},
+                    "Files": {
+                        number: {"CommMode": "plain", "AccessRights": "EEEE", "Read": True} | file
+                        for number, file in PROXMARK_FILES.items()
+                    },
+                },
+            },
+        }
+    ),
+    "flipper": flipper(
+        *(4, "Mifare DESFire", UID, "03 44", "20"),
+        *("T0: 75", "TA(1): 77", "TB(1): 81", "TC(1): 02", "T1...Tk: 81"),
+        f"PICC Version: {spaced(''.join(DESFIRE_VERSION))}",
+        *("PICC Free Memory: 4096", "PICC Change Key ID: 00", "PICC Config Changeable: true"),
+        *("PICC Free Create Delete: true", "PICC Free Directory List: true"),
+        *("PICC Key Changeable: true", "PICC Flags: 00", "PICC Max Keys: 01"),
+        *("PICC Key 0 Version: 00", "Application Count: 1", "Application IDs: 56 34 12"),
+        *(f"Application 563412 {line}" for line in FLIPPER_APPLICATION),
+    ),
+    "metrodroid": metrodroid(
+        UID,
+        mifareDesfire={
+            "manufacturingData": "".join(DESFIRE_VERSION),
+            "applications": {0x563412: {"files": METRODROID_FILES}},
+        },
+    ),
+}
+
+
 def cells(card):
     return card.chip.name, dict(card.memory.cells)

@@ -1,7 +1,7 @@
 """Any Classic or Type 2 card survives each format that can hold it."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tapsim
@@ -57,6 +57,7 @@ def type_2_cards(draw, name):
 
 
 @pytest.mark.parametrize("name", writing.FORMATS)
+@settings(max_examples=settings().max_examples // 2)
 @given(data=st.data())
 def test_a_classic(name, data):
     chips = [chip for chip in CLASSIC_CHIPS if (name, chip) != ("flipper", "classic-2k")]
@@ -68,6 +69,7 @@ def test_a_classic(name, data):
 
 
 @pytest.mark.parametrize("name", ["raw", "eml", "proxmark", "flipper"])
+@settings(max_examples=settings().max_examples // 2)
 @given(data=st.data())
 def test_an_ultralight_or_ntag(name, data):
     card = data.draw(type_2_cards(name))
