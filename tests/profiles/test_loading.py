@@ -7,9 +7,10 @@ import time
 import pytest
 
 import tapsim
+from tapsim.itso import Terminal
 from tests.profiles.dumps import samples
 from tests.profiles.dumps.samples import cells
-from tests.support import h, load_text
+from tests.support import h, load_text, reader_with
 
 
 @pytest.mark.parametrize(
@@ -205,3 +206,9 @@ def test_a_built_in_profile_imports_no_dump_format_and_no_slow_library():
     dumps = {name.rpartition(".")[2] for name in modules if ".dumps." in name}
     assert dumps == {"detection", "source"}
     assert not {"rich", "ndef", "bitstring", "cryptography", "json", "logging"} & set(modules)
+
+
+def test_an_itso_card_is_issued_for_the_uid_beside_from():
+    card = load_text("from: itso-cmd7\nuid: 04112233445566")
+    assert Terminal(reader_with(card).transmit).read().faults == []
+    assert card.uid == h("04112233445566")

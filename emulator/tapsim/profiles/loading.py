@@ -167,11 +167,3 @@ def _set_uid(card: Card, uid: _Uid) -> None:
         family.set_uid(card, uid.value)
     except ValueError as error:
         uid.fail(str(error))
-
-
-def card_from(root: Node, *, uid: bytes | None = None, seed: int | str | None = None) -> Card:
-    given_uid = None if uid is None else _Uid(uid, root.fail)
-    card = _from_profile(root, _Request(given_uid, None, (Path(root.file),)))
-    card.random.seed = None if seed is None else str(seed)
-    card.power_up()
-    return card

@@ -8,7 +8,7 @@ import yaml
 
 from tapsim.errors import ProfileError
 from tapsim.profiles.document import Node
-from tapsim.profiles.text import decode, printable
+from tapsim.profiles.text import printable
 
 MAX_DEPTH = 32
 MAX_NODES = 50_000
@@ -28,11 +28,7 @@ _TAB_IN_INDENTATION = re.compile(r"[ -]*\t")
 _NO_SPACE_AFTER_COLON = re.compile(r"[ -]*\w+:[^\s:]+( |$)")
 
 
-def parse_yaml(content: bytes, file: str) -> Node:
-    return parse_text(*decode(content, file), file)
-
-
-def parse_text(text: str, guessed_encoding: bool, file: str) -> Node:
+def parse_yaml(text: str, guessed_encoding: bool, file: str) -> Node:
     if text.lstrip().startswith(("{", "//")):
         text = _json_as_yaml(text)
     text = _without_invisible_differences(text)

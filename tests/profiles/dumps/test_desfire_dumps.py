@@ -89,11 +89,12 @@ def test_chip_settles_an_unknown_generation():
     ("dump", "message"),
     [
         (DESFIRE["flipper"].partition("Application 563412 File 3")[0], "File 3 Type` .* cut off"),
-        (DESFIRE["flipper"].replace("Size: 4", "Size: 3"), "4 bytes, but its settings say 3"),
+        (DESFIRE["flipper"].replace("F0 0D", "F0"), "File 1: needs 4 bytes, not 3"),
+        (DESFIRE["metrodroid"].replace("f00d", "f00d00"), "5 bytes, but its settings say 4"),
         (DESFIRE["proxmark"].replace('"Value": -10', '"Value": 1001'), "between -100 and 1000"),
         (DESFIRE["proxmark"].replace("A0A0", "", 1), "Keys.0.Key: needs 16 bytes, not 14"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_damaged_dump(dump, message):
     with pytest.raises(tapsim.ProfileError, match=rf"card.yaml:\d+: .*{message}"):

@@ -15,7 +15,7 @@ from tapsim.cli.views.drawing import CONFIGURATION, FAINT, HEADING, KEY, LOCK, N
 from tapsim.codec.hex import compact, spaced
 from tapsim.profiles import desfire
 from tapsim.profiles.desfire.files import describe_file
-from tapsim.profiles.dumps.source import numbers
+from tapsim.profiles.wording import numbers
 
 _SETTINGS = {
     Settings.MASTER_KEY_CHANGEABLE: "master key changeable",

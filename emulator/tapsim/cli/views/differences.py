@@ -10,6 +10,7 @@ from tapsim.cards.card import Card
 from tapsim.cli.views import drawing, ndef_records
 from tapsim.cli.views.drawing import BYTES_PER_LINE, FAINT, HEADING, words
 from tapsim.cli.views.overview import view_of
+from tapsim.profiles.families import family_of
 
 _TEXT = re.compile(rb"[ -~]{3}")
 _LONGEST_INLINE = 14
@@ -33,7 +34,7 @@ class Change(NamedTuple):
 
 def between(old: Card, new: Card) -> list[Change]:
     """Cards of different families have only their chip and UID to compare."""
-    are_alike = view_of(old) is view_of(new)
+    are_alike = family_of(old.chip.name) is family_of(new.chip.name)
     before, after = _parts(old, are_alike), _parts(new, are_alike)
     pairs = (Change(n, before.get(n, _Side()), after.get(n, _Side())) for n in before | after)
     return [change for change in pairs if change.old.value != change.new.value]

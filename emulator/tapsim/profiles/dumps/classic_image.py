@@ -10,8 +10,9 @@ from tapsim.codec.checksums import xor_of
 from tapsim.codec.hex import compact
 from tapsim.profiles import classic
 from tapsim.profiles.dumps.fields import Partial
-from tapsim.profiles.dumps.source import Source, numbers
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.families import build_card
+from tapsim.profiles.wording import numbers
 
 MAX_BLOCKS = max(chip.blocks for chip in CHIPS.values())
 

@@ -25,8 +25,9 @@ from tapsim.cards.desfire.store import CARD_LEVEL, ISO_FILE_IDS, Application, St
 from tapsim.cards.identity import parse_ats
 from tapsim.profiles.desfire.files import LARGEST_MEMORY, blamed_on
 from tapsim.profiles.document import Node
-from tapsim.profiles.dumps.source import Source, listed, numbers
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.families import build_card
+from tapsim.profiles.wording import listed, numbers
 
 VERSION_SIZE = 28
 HIGHEST_SIZE = 0xFFFFFF

@@ -4,10 +4,11 @@ import re
 from importlib import import_module
 
 from tapsim.cards.card import Card
+from tapsim.errors import ProfileError
 from tapsim.profiles.document import Node
 from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.text import decode, is_text
-from tapsim.profiles.yaml_reader import parse_text
+from tapsim.profiles.yaml_reader import parse_yaml
 
 _FIRST_LINE = re.compile(r"^[^\S\n]{0,200}+([^\s#].*)", re.MULTILINE)
 _TEXT_FORMATS = {
@@ -29,12 +30,23 @@ def read(content: bytes, source: Source) -> Card | Node:
         source.fail("the file is empty" + (", but for comments" if "#" in text else ""))
     for module, pattern in _TEXT_FORMATS.items():
         if re.match(pattern, first_line[1][:200].rstrip(), re.IGNORECASE):
-            return _read_as(module, text, source)
-    root = parse_text(text, guessed_encoding, source.file)
+            return _read_lines_as(module, text, source)
+    root = parse_yaml(text, guessed_encoding, source.file)
     for module, key in _JSON_FORMATS.items():
         if root.is_mapping and root.get(key) is not None:
             return _read_as(module, root, source)
     return root
+
+
+def _read_lines_as(module: str, text: str, source: Source) -> Card:
+    """A fault in a last line that has no end most likely means that the rest is lost."""
+    try:
+        return _read_as(module, text, source)
+    except ProfileError as error:
+        last_line = text.count("\n") + 1
+        if f":{last_line}: " in str(error) and "cut off" not in str(error):
+            raise ProfileError(f"{error}; is the file cut off?") from None
+        raise
 
 
 def _read_as(module: str, content: bytes | str | Node, source: Source) -> Card:

@@ -24,8 +24,6 @@ def read(text: str, source: Source) -> Card:
     if size == _KEY_SIZE:
         source.fail("this is a key list, not a dump")
     size = PAGE_SIZE if size < 2 * PAGE_SIZE else BLOCK_SIZE
-    if _bytes_in(rows[-1]) < size:
-        rows[-1].fail(f"cut off: the last line has less than {size} bytes")
     if size == PAGE_SIZE:
         return raw.read_type2(b"".join(row.hex(size) for row in rows), source)
     blocks = [partial_hex(row, size) for row in rows]

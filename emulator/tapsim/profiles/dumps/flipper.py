@@ -57,7 +57,7 @@ def _entries(text: str, source: Source) -> Entries:
     for line in rows:
         name, colon, value = line.text().partition(":")
         if not colon:
-            line.fail("cut off" if line is rows[-1] else "this line needs the form `Key: value`")
+            line.fail("this line needs the form `Key: value`")
         key = replace(line, value=name)
         if key.word() in pairs:
             first = pairs[key.word()][0]

@@ -71,4 +71,6 @@ def _file(entries: Entries, prefix: str) -> FileImage:
     elif settings[0] <= FileType.CYCLIC:
         for name in ("Size",) if settings[0] <= FileType.BACKUP else ("Size", "Max", "Cur"):
             settings += size24(entries[f"{prefix} {name}"])
+        count = entries.integer(f"{prefix} Cur", HIGHEST_SIZE, default=1)
+        entries.hex(prefix, count * unsigned(settings[4:7]))  # it reads all of a file, or none
     return FileImage(entries.get(prefix) or kind, settings, entries.hex(prefix))

@@ -13,9 +13,10 @@ from tapsim.codec.hex import compact
 from tapsim.profiles.document import Node
 from tapsim.profiles.dumps.classic_image import MAX_BLOCKS, ClassicImage, blocks_in
 from tapsim.profiles.dumps.fields import Entries, partial_hex
-from tapsim.profiles.dumps.source import Source, listed
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.dumps.type2_image import COUNTERS, MAX_PAGES, Type2Image
 from tapsim.profiles.families import Plain
+from tapsim.profiles.wording import listed
 
 if TYPE_CHECKING:
     from tapsim.cards.desfire.card import DesfireCard

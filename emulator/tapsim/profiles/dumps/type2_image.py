@@ -12,8 +12,9 @@ from tapsim.cards.type2.ultralight import Ultralight
 from tapsim.cards.type2.ultralight_c import KEY_PAGES
 from tapsim.codec.hex import compact
 from tapsim.profiles import type2
-from tapsim.profiles.dumps.source import Source, numbers
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.families import build_card
+from tapsim.profiles.wording import numbers
 
 MAX_PAGES = 1024
 """Beyond any chip, so that a dump of one that is not emulated can be told so."""

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from tapsim.cards.card import Card
 from tapsim.errors import ProfileError
 from tapsim.profiles.dumps import detection
-from tapsim.profiles.dumps.source import Source, listed, numbers
+from tapsim.profiles.dumps.source import Source
 from tapsim.profiles.families import CHIP_NAMES
+from tapsim.profiles.wording import listed, numbers
 
 
 class Format(NamedTuple):
