@@ -30,9 +30,11 @@ lint: setup
 	$(BIN)/ruff check
 	$(BIN)/mypy
 
-# The shell expands "$$READER", so that a name with spaces or quotes stays one word.
+# Neither make nor the shell interprets a reader's name.
+override READER := $(value READER)
+export READER
 conformance: setup
-	$(PYTEST) conformance $(if $(value READER),--reader-name "$$READER") \
+	$(PYTEST) conformance $(if $(READER),--reader-name "$$READER") \
 		$(if $(MODEL),--reader-model "$$MODEL") $(if $(filter 1,$(WRITE)),--may-write) \
 		$(if $(filter 1,$(IRREVERSIBLE)),--may-do-irreversible)
 

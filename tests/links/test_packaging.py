@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.hosts import CLASSIC_1K_ATR
+from tests.hosts import CLASSIC_1K_ATR, TAPSIM
 from tests.support import ROOT, h
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -46,7 +46,7 @@ def installed(folder, requirement, **environment):
 
 def assert_runs_on(tapsim, driver):
     done = tapsim(
-        "run", "classic-1k", "--", "sh", "-c", f"opensc-tool -a; {sys.prefix}/bin/tapsim status"
+        "run", "classic-1k", "--", "sh", "-c", 'opensc-tool -a; "$@"', "sh", *TAPSIM, "status"
     )
     assert h(CLASSIC_1K_ATR).hex(":") in done.stdout, done.stderr
     assert f"({driver})" in done.stdout

@@ -19,6 +19,7 @@ from tapsim.links.vpcd_wire import CONTROLS, GET_ATR, LOOPBACK, POWER_OFF, Wire
 _POLL_PERIOD = 0.4
 _REDIAL_PERIOD = 0.05
 _PATIENCE = 5.0
+_UNCONFIRMED = -1  # neither a card nor the lack of one, so that both `insert` and `remove` wait
 _LONGEST_SILENCE = struct.pack("ll", 3, 0)
 """Three seconds with no poll: vpcd is waiting for the answer to a command that looked like one of
 its controls. Hanging up frees the reader."""
@@ -92,6 +93,7 @@ class VpcdLink(Link):
             wire.send(reply if len(reply) <= vpcd_wire.LONGEST_MESSAGE else SW.WRONG_LENGTH)
             if self._wire is None:
                 self._wire = wire
+                self._show(_UNCONFIRMED)
                 in_background(self._confirm, wire, presence)
 
     def _confirm(self, wire: Wire, presence: int) -> None:
