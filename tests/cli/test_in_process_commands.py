@@ -7,7 +7,6 @@ import sys
 import pytest
 
 import tapsim
-from tapsim.cli.main import main
 from tapsim.daemon.bench import Bench
 from tapsim.profiles.families import CHIP_NAMES
 from tapsim.profiles.loading import built_in_profiles
@@ -22,16 +21,6 @@ SCRIPT = [
     "60",
     "FFB0000804",
 ]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        return main(list(map(str, arguments))), *capsys.readouterr()
-
-    return run
 
 
 def test_send(run):
