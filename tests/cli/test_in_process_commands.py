@@ -203,7 +203,8 @@ def test_check_goes_through_every_file(run, tmp_path):
 def test_version_and_help(run):
     assert run("--version") == (0, f"tapsim {tapsim.__version__}\n", "")
     assert "Send APDUs to a card" in run("--help")[1]
-    assert run("sned")[0] == 2
+    status, _, err = run("sned")
+    assert (status, "did you mean 'send'?" in err) == (2, True)
 
 
 def test_shell_completion(run, monkeypatch, capsys):

@@ -93,6 +93,7 @@ def test_a_message_may_fill_the_tag():
         ("ultralight\npassword: 00000000", "unknown key 'password'"),
         (f"ultralight\nndef: {{text: {'x' * 40}}}", "needs 49 bytes, and ultralight has 48"),
         ("ntag213\nndef: {uri: a, text: b}", "either"),
+        ("ntag213\nndef: https://example.com/", "either `uri`"),
         ("ntag213\nndef: {text: a, language: ''}", "language"),
         ("ntag213\ncounters: [1, 2]", "has 1 of them"),
         ("ntag213\ncounters: {0: 1}", "between 2 and 2"),

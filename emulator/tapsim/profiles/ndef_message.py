@@ -8,7 +8,7 @@ def ndef_message(node: Node) -> bytes:
 
     records = []
     for item in node.items():
-        fields = item.fields("uri", "text", "language")
+        fields = item.fields("uri", "text", "language") if item.is_mapping else {}
         if ("uri" in fields) == ("text" in fields) or fields.keys() == {"uri", "language"}:
             item.fail("a record is either `uri`, or `text` with an optional `language`")
         try:
