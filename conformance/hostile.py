@@ -89,8 +89,7 @@ def extremes():
         for data in (h("FF") * 300, h("5F"), h("95 82 01"), h("FF 6E 02 01 05")):
             yield apdu(header, data)
         yield from (apdu(header, h("95") + lie + h("30 00")) for lie in _LIES)
-        yield apdu(header, tlv(0x95, bytes(4096)))
-        yield apdu(header, tlv(0xFF6E, bytes(_LARGEST - 5)))
+        yield from (apdu(header, tlv(0x95, bytes(size))) for size in (4096, _LARGEST - 4))
         yield apdu(header, h("FF 6D 02 01 00") * 200)
 
 

@@ -9,7 +9,7 @@ from conformance.machines.machine import Machine, block_of, explore, mostly, rar
 from conformance.marks import CLASSIC, clause, on
 from conformance.models import classic
 from conformance.models.classic import FACTORY_KEY, KEY_A, KEY_B
-from conformance.targets.effects import WRITE
+from conformance.targets.effects import IRREVERSIBLE, WRITE
 from conformance.wire import OK, flip, h
 
 _key_types = st.sampled_from([KEY_A, KEY_B])
@@ -25,17 +25,18 @@ class ClassicMachine(Machine):
 
     def __init__(self, reader, may_spend):
         super().__init__(reader, may_spend)
-        self.sectors = [self._adopt(n) for n in (1, 0, classic.SECTORS[reader.card] - 1)]
+        self.sectors = [self.adopt(n) for n in (0, 1, classic.SECTORS[reader.card] - 1)]
         self.found = [dict(sector.blocks) for sector in self.sectors]
-        reader.reset()
-        self.sector, self.key_type = self.sectors[0], None  # no key type: not authenticated
 
-    def _adopt(self, number):
+    def adopt(self, number):
+        """Take a sector in its transport configuration into the model, and leave it open."""
         numbers = classic.blocks_of(number)
         storage.open_sector(self.reader, numbers[0])
         blocks = {block: accepted(self.reader, storage.read(block)) for block in numbers}
+        assert blocks[numbers[-1]][6:9] == h("FF 07 80"), "or a decrement might be for good"
         blocks[numbers[-1]] = FACTORY_KEY + blocks[numbers[-1]][6:]
-        return classic.Sector(blocks)
+        self.sector, self.key_type = classic.Sector(blocks), KEY_A  # or None, once it is closed
+        return self.sector
 
     @initialize(values=st.lists(_values, min_size=3, max_size=3), data=st.data())
     def personalise(self, values, data):
@@ -75,6 +76,13 @@ class ClassicMachine(Machine):
         is_value = isinstance(content, int)
         self._write(block, classic.value_block(content, block) if is_value else content)
         self._check(block)
+
+    @precondition(lambda self: self.may_spend)
+    @rule(key_type=_key_types, content=block_of(16))
+    def write_block_0(self, key_type, content):
+        self._open(self.sectors[0], key_type)
+        self._write(0, content)
+        self._check(0)
 
     @precondition(lambda self: self.may_spend)
     @rule(
@@ -171,3 +179,29 @@ class ClassicMachine(Machine):
 @on(*CLASSIC, "classic-2k", effect=WRITE)
 def test_classic_follows_its_model(reader, seed):
     explore(ClassicMachine, reader, seed, share=0.3)
+
+
+@clause("classic", "8.7.1", "8.7.2", "8.7.3")
+@on("classic-4k", effect=IRREVERSIBLE, simulated=True)
+def test_each_access_condition_and_each_malformed_bit(reader):
+    """The machine's rules in a fixed order, so that no row of the tables is left to chance."""
+    machine, sectors = ClassicMachine(reader, may_spend=True), iter(range(40))
+    for condition in range(8):
+        for conditions in ((condition, 0, condition, 0b011), (0, 0, 0, condition)):
+            first = machine.adopt(next(sectors)).first
+            for place in (0, 1):
+                machine.write(place, KEY_A, True, first)
+            machine.write_trailer(b"key A.", conditions, 0x69, b"key B.", KEY_A, False)
+            for key_type in (KEY_A, KEY_B):
+                machine.read(1, key_type, True)
+                machine.read(2, key_type, True)
+                machine.write(1, key_type, True, key_type)
+                machine.calculate(storage.INCREMENT, 1, [1], key_type, True)
+                machine.calculate(storage.DECREMENT, 1, [1], key_type, True)
+                machine.calculate(storage.DECREMENT, 1, [0, 1], key_type, True)
+                new_key = bytes([key_type] * 6)
+                machine.write_trailer(new_key, conditions, key_type, new_key, key_type, False)
+    for bit in range(24):
+        machine.adopt(next(sectors))
+        machine.write_trailer(FACTORY_KEY, (0, 0, 0, 0b001), bit, FACTORY_KEY, KEY_A, True)
+        machine.read(0, KEY_A, True)

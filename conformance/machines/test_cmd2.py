@@ -122,7 +122,7 @@ class Cmd2Machine(Machine):
             assert status == h("69 88")
         else:
             causes = {"6982": not self.is_verified or fault == "plain", "6988": fault}
-            assert (causes | dict.fromkeys(["6a84", "6b00"], overruns))[status.hex()]
+            assert (causes | dict.fromkeys(["6a84", "6b00"], overruns)).get(status.hex())
         if status == h("69 88"):
             self.session_key, self.is_verified = None, False
         self.read(sector, 0, is_secured=bool(self.session_key))

@@ -194,6 +194,11 @@ class DesfireMachine(Machine):
             self.end_transaction(True)
         self._look(_VALUE_FILE)
 
+    @rule(amount=st.integers(2, 30))
+    def refund_twice(self, amount):
+        for code, part in ((0xDC, amount), (0x1C, amount // 2), (0x1C, 1)):
+            self.change_value(code, part, None, entitled=True, damage=None, commits=True)
+
     @rule(entitled=st.booleans())
     def get_value(self, entitled):
         file = self.files[_VALUE_FILE]
@@ -279,12 +284,16 @@ class DesfireMachine(Machine):
         assert self.terminal.call(0xF5, bytes([number]), has_data=True) == expected
 
 
+def _is_blank(terminal):
+    with suppress(Refusal):
+        terminal.authenticate(LEGACY, 0, bytes(16))
+        return not terminal.call(0x6A)
+
+
 @clause("desfire", "3.2", "3.3", "4.3.1", "4.3.4", "4.4.4", "4.5")
 @clause("desfire", *(f"4.6.{number}" for number in range(1, 12)))
 @on(*DESFIRE, effect=IRREVERSIBLE)
 def test_desfire_follows_its_model(reader, seed):
-    terminal = Terminal(reader)
-    terminal.authenticate(LEGACY, 0, bytes(16))
-    if terminal.call(0x6A):
+    if not reader.is_simulated and not _is_blank(Terminal(reader)):
         pytest.skip("needs a blank DESFire, which it formats")
     explore(DesfireMachine, reader, seed, share=0.4)

@@ -104,10 +104,16 @@ class PimMachine(Machine):
     @rule(records=st.lists(st.binary(max_size=48), min_size=1, max_size=3), is_right=mostly)
     def update_log(self, records, is_right):
         for record in records:
-            if self._update(_UPDATE_LOG, 0, self.shell.entries, record, is_right, True):
-                log = record.ljust(RECORD_SIZE, b"\x00") + self.session.pending[_LOG]
-                self.session.pending[_LOG] = log[:-RECORD_SIZE]
+            self._add_to_log(record, is_right, prepared=True)
         self.read_log(5)
+
+    @rule(record=block_of(8))
+    def update_in_the_first_session(self, record):
+        """With a random MID, that session has only the operator's key."""
+        self.select(by_reset=False)
+        self.authenticate(True)
+        self._add_to_log(record, is_right=True, prepared=False)
+        self.end_session(None, 0, None)
 
     @rule(expiry=block_of(1), seal=block_of(8), is_right=mostly, prepared=mostly)
     def update_directory(self, expiry, seal, is_right, prepared):
@@ -172,6 +178,11 @@ class PimMachine(Machine):
         if self.session:
             self.session.exchanges.append(command + response)
         return response
+
+    def _add_to_log(self, record, is_right, prepared):
+        if self._update(_UPDATE_LOG, 0, self.shell.entries, record, is_right, prepared):
+            log = record.ljust(RECORD_SIZE, b"\x00") + self.session.pending[_LOG]
+            self.session.pending[_LOG] = log[:-RECORD_SIZE]
 
     def _update(self, code, number, sector, content, is_right, prepared):
         """Whether the card takes it, to hold until the session ends."""
