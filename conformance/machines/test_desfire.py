@@ -152,6 +152,7 @@ class DesfireMachine(Machine):
     )
     def write(self, number, place, data, length, overruns, entitled, damage, commits):
         code, size = (0x3D, _DATA_SIZE) if number in _DATA_FILES else (0x3B, _RECORD_SIZE)
+        overruns &= self.files[number].pending != []  # one cause of refusal at a time
         offset = size - 1 if overruns else place % size
         data = data[: 2 if overruns else 1 + length % (size - offset)]
         damage = damage if number else None  # a damaged write may corrupt a standard file
