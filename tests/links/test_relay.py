@@ -13,7 +13,7 @@ import pytest
 from smartcard import scard
 
 from tapsim.pytest_plugin.hooks import worker_of
-from tests.hosts import Host, descendants, eventually, refusal_of, running, serving
+from tests.hosts import Host, descendants, eventually, is_running, refusal_of, running, serving
 from tests.support import ROOT, converse, h
 
 SOURCE = ROOT / "emulator/ifd/relay.c"
@@ -63,13 +63,14 @@ def folder(pytestconfig):
         pcscd_socket = Path(starter.stdout.readline().strip())
         worker_of(pytestconfig).point_at(str(pcscd_socket))
         yield folder
-        keeper, pcscd = descendants(starter.pid)
+        pcscd = descendants(starter.pid)[-1]
         assert "libasan" in Path(f"/proc/{pcscd}/maps").read_text()
         os.kill(pcscd, signal.SIGINT)  # the slow way out, which closes each channel
-        eventually(lambda: not descendants(keeper))
+        eventually(lambda: not is_running(pcscd))
         log = (pcscd_socket.parent / "log").read_text()
         assert "Sanitizer" not in log
         assert "runtime error" not in log
+    eventually(lambda: not pcscd_socket.parent.exists())
 
 
 def test_a_daemon_that_is_absent_killed_restarted_hung_or_talks_nonsense(pytestconfig, folder):

@@ -11,6 +11,7 @@ A forked keeper is pcscd's parent. It cleans up when its line to tapsim closes, 
 import fcntl
 import os
 import re
+import select
 import signal
 import socket
 import threading
@@ -95,7 +96,9 @@ class PrivatePcscd:
 
     def check(self) -> None:
         """Raises TapsimError if pcscd has stopped."""
-        if os.waitid(os.P_PID, self._keeper, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        line = select.poll()
+        line.register(self._line, select.POLLRDHUP)
+        if line.poll(0):
             raise TapsimError(f"pcscd has stopped{self.last_words()}")
 
     def last_words(self) -> str:
@@ -117,19 +120,19 @@ class PrivatePcscd:
         _close_all_but(line.fileno(), listener.fileno(), *self._copies)
         if own_network:
             linux.leave_network()
+        # If pcscd stops by itself, the keeper falls silent. tapsim notices, and reads the log.
+        signal.signal(signal.SIGCHLD, lambda *_: _fall_silent_if_childless(line))
+        signal.pthread_sigmask(signal.SIG_SETMASK, signal.valid_signals() - {signal.SIGCHLD})
         pcscd = os.fork()
         if pcscd == 0:
             linux.die_with_parent()
             self._become_pcscd(listener)
         listener.close()
-        # If pcscd stops by itself, so does the keeper, and tapsim finds the log still there.
-        signal.signal(signal.SIGCHLD, _exit_with_child)
-        signal.pthread_sigmask(signal.SIG_SETMASK, signal.valid_signals() - {signal.SIGCHLD})
         adopted = 0
         with suppress(OSError):
             while message := line.recv(32):
                 if message == _WANT_SOCKET:
-                    with socket.socket() as fresh:
+                    with suppress(BrokenPipeError), socket.socket() as fresh:
                         socket.send_fds(line, [message], [fresh.fileno()])
                 else:
                     adopted = int(message.removeprefix(_ADOPT))
@@ -174,9 +177,9 @@ def _relocated(program: bytes) -> bytes:
     return program
 
 
-def _exit_with_child(*_: object) -> None:
-    if os.waitpid(-1, os.WNOHANG)[0]:
-        os._exit(1)
+def _fall_silent_if_childless(line: socket.socket) -> None:
+    if os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        line.shutdown(socket.SHUT_WR)
 
 
 def _new_folder() -> Path:
