@@ -16,7 +16,7 @@ INTEROP_PACKAGES := default-jdk-headless g++
 .PHONY: demo-packages test-packages
 
 # The trace is held back, so that it does not mingle with the client's output.
-DEMO := tapsim run classic-1k --trace -- scriptor examples/demo.apdu
+DEMO := tapsim run classic-1k --trace -- sh -c "scriptor examples/demo.apdu 2>&1"
 demo: $(INSTALLED)
 	@printf '$$ %s\n' '$(DEMO)'
 	@{ trace=$$($(DEMO) 2>&1 >&3); status=$$?; } 3>&1; \
