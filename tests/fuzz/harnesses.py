@@ -1,0 +1,242 @@
+"""Each harness takes any bytes, and raises only on a fault of ours. `seeds` gives good inputs."""
+
+import random
+import re
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import tapsim
+from conformance import hostile, wire
+from conformance.models.desfire_terminal import AES, EV2, ISO, LEGACY, Terminal
+from conformance.models.desfire_terminal import Refusal as DesfireRefusal
+from tapsim.codec.apdu import parse_command
+from tapsim.codec.bits import Bits, with_parity, without_parity
+from tapsim.codec.hex import parse_hex, spaced
+from tapsim.codec.iso_dep import parse_block
+from tapsim.codec.status import Refusal
+from tapsim.codec.tlv import TlvError, iter_tlv, tlv
+from tapsim.profiles.dumps.writing import FORMATS, write
+from tapsim.profiles.loading import built_in_profiles
+from tapsim.profiles.yaml_writer import to_yaml
+from tapsim.reader.pn532.frames import framed
+from tapsim.reader.pn532.serial import SerialPort
+from tests.support import ROOT, h
+
+CARDS = sorted(built_in_profiles())
+MODELS = ("generic", "twn4", "acr122u", "acr1252u", "omnikey-5022")
+_A_PATH_TO_FOLLOW = re.compile(rb"from\W*:.*[/\\~]", re.IGNORECASE)
+
+
+class Harness(NamedTuple):
+    run: Callable[[bytes], None]
+    seeds: Callable[[], Iterable[bytes]]
+    longest: int = 600
+
+
+def _joined(head, messages):
+    return bytes(head) + b"".join(bytes([len(each[:255])]) + each[:255] for each in messages)
+
+
+def _split(data):
+    """Two bytes that choose the set-up, then messages with a length byte each."""
+    first, second = data[:2].ljust(2, b"\x00")
+    messages, rest = [], data[2:]
+    while rest:
+        messages.append(rest[1 : 1 + rest[0]])
+        rest = rest[1 + rest[0] :]
+    return first, second, messages
+
+
+@cache
+def _delivered(name):
+    return tapsim.load(name, seed=1)
+
+
+def _reader(name, model="generic"):
+    reader = tapsim.Reader(model, trace=str)
+    reader.insert(_delivered(name).copy())
+    return reader
+
+
+def _load(content):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "card")
+        path.write_bytes(content)
+        return tapsim.load(path)
+
+
+def _assert_saves(card):
+    assert _load(to_yaml(card).encode()).memory.cells == card.memory.cells
+
+
+def codecs(data):
+    with suppress(Refusal):
+        assert bytes(parse_command(data)) == data
+    with suppress(TlvError):
+        found = list(iter_tlv(data))
+        assert found == wire.objects(data)
+        assert list(iter_tlv(b"".join(tlv(*each) for each in found))) == found
+    parse_block(data)
+    assert without_parity(with_parity(Bits.of(data))) == (Bits.of(data), True)
+    try:
+        parsed = parse_hex(data.decode("latin-1"))
+    except ValueError:
+        return
+    assert parse_hex(spaced(parsed)) == parsed
+
+
+def _codec_seeds():
+    commands = list(hostile.commands(random.Random(0), 30))
+    return [*commands, *(command[5:] for command in commands), b"0x01:A2-ff 04"]
+
+
+def apdus(data):
+    card, model, commands = _split(data)
+    reader = _reader(CARDS[card % len(CARDS)], MODELS[model % len(MODELS)])
+    for command in commands:
+        assert reader.control(0x42000DAC, command) if model & 0x80 else reader.transmit(command)
+
+
+def _apdu_seeds():
+    chance = random.Random(0)
+    for card in range(len(CARDS)):
+        for model in range(len(MODELS)):
+            yield _joined([card, model], hostile.commands(chance, 6))
+
+
+def frames(data):
+    """A message's first byte has the flags and the last byte's bits; FF switches the protocol."""
+    card, other, messages = _split(data)
+    reader = _reader(CARDS[card % len(CARDS)])
+    if other & 0x80:
+        reader.insert(_delivered(CARDS[other % len(CARDS)]).copy(), beside=True)
+    reader.transmit(h("FF C2 00 00 02 81 00"))
+    for first, *frame in filter(None, messages):
+        settings = tlv(0x90, bytes([0, first & 0x1F])) + tlv(0x91, bytes([first >> 5]))
+        exchange = wire.apdu("FF C2 00 01", settings + tlv(0x95, bytes(frame)))
+        switch = wire.apdu("FF C2 00 02", bytes(frame))
+        assert reader.transmit(switch if first == 0xFF else exchange)
+    assert reader.transmit(h("FF C2 00 00 02 82 00"))
+
+
+def _frame_seeds():
+    scripts = [
+        "00 5000, E3 52, 03 9320, 03 9370 88045A1CCA, 00 3004, 00 A204 01020304, 02 6004, 00 1A00",
+        "FF 8F020003, 00 E081, 10 D11100, 10 0A01 0084000008, 10 BA01, 10 1A01 00, 10 CA01",
+        "FF FF6E03010100 8F020004, 10 02 0084000000, 10 A3, 10 B2, 00 60",
+        "FF 8F020102, 00 050008, 00 050002, 00 15, 00 50 9E377816",
+        "FF 8F020102, 00 050008, 00 1D 9E377816 00080100, 10 02 00",
+        "FF 8F020202, 00 260100, 00 060100, 00, 00 022000, 00 0221 00 01020304, 00 022B",
+    ]
+    for card in range(len(CARDS)):
+        yield from (_joined([card, 0], map(h, script.split(","))) for script in scripts)
+
+
+def pn532(data):
+    """An odd second byte sends the rest as it is, and an even one frames each message."""
+    card, is_raw, messages = _split(data)
+    port = SerialPort(_reader(CARDS[card % len(CARDS)]))
+    for message in messages:
+        port.feed(message if is_raw & 1 else framed(b"\xd4" + message))
+
+
+def _pn532_seeds():
+    script = "02, 1401, 320100, 320101, 4A0100, 4001 3004, 4001 6004 FFFFFFFFFFFF 00000000, 42 60,"
+    script += (
+        "08 6302 00 633D 07, 06 6302, 4A010300, 60 01 01 10 20, 04, 4401, 5401, 4E010000, 5200"
+    )
+    messages = [h(message) for message in script.split(",")]
+    yield _joined([0, 1], (framed(b"\xd4" + message) for message in messages))
+    yield from (_joined([card, 0], messages) for card in range(len(CARDS)))
+
+
+_SESSIONS = [
+    ("desfire-d40", LEGACY),
+    ("desfire-ev1-2k", ISO),
+    ("desfire-ev1-2k", AES),
+    ("desfire-ev3-2k", EV2),
+]
+
+
+def desfire(data):
+    """Commands with good MACs, to get past the cryptography.
+
+    A message is the code, the mode, the header's length, the header, and the data.
+    """
+    choice, at_card_level, messages = _split(data)
+    name, scheme = _SESSIONS[choice % len(_SESSIONS)]
+    reader = _reader(name)
+    terminal = Terminal(reader)
+    if at_card_level & 1:
+        scheme = LEGACY if scheme == LEGACY else ISO
+    else:
+        terminal.call(0xCA, h("01 00 00 0F") + bytes([0x82 if scheme in (AES, EV2) else 0x02]))
+        terminal.select(h("01 00 00"))
+    for message in messages:
+        code, mode, size = message[:3].ljust(3, b"\x00")
+        header, payload = message[3:][:size], message[3:][size:]
+        if not mode & 0x04:  # or else it goes on with whatever the last command left
+            with suppress(DesfireRefusal):
+                terminal.authenticate(scheme, 0, bytes(16))
+        field = terminal.session.protect(bytes([code]), header, payload, mode & 0x03)
+        assert reader.transmit(bytes([code]) + field)
+    if choice & 0x80:
+        _assert_saves(reader.card)
+
+
+def _desfire_seeds():
+    scripts = [
+        "CD0107 0103 0000 200000, 3D0307 01 000000 020000 CAFE, BD0107 01 000000 000000, F50101 01",
+        "CC0111 0201 0000 00000000 64000000 0A000000 01, DC0101 02 01000000, C70000, 6C0101 02",
+        "C0010A 0300EEEE 040000 030000, 3B0007 03000000010000 AA, C70100, BB0007 03000000000000",
+        "CB0007 0400 EEEE 200000, 3D0007 04 000000 010000 AA, A70000, 5F0301 04 00EEEE, DF0001 04",
+        "540300 0B, 450000, 640001 00, C40301 00 00112233445566778899AABBCCDDEEFF 01, 510000",
+        "CA000A 020000 0F 21 10E1 D27600, 6D0000, 6A0000, DA0003 020000, 5C0301 00 02, FC0000",
+        "5C0301 02 067577810280, 600000, AF0400, 000404 A4040C07 D2760000850100, 000404 B0810000",
+    ]
+    for choice in range(2 * len(_SESSIONS)):
+        for script in scripts:
+            yield _joined([0x80 | choice // 2, choice], map(h, script.split(",")))
+
+
+def files(data):
+    if _A_PATH_TO_FOLLOW.search(data):
+        return  # it could name any file on this machine
+    try:
+        card = _load(data)
+    except tapsim.ProfileError:
+        return
+    reader = tapsim.Reader(trace=str)
+    reader.insert(card)
+    for command in ("FF CA 00 00 00", "FF B0 00 04 10", "90 6A 00 00 00"):
+        assert reader.transmit(h(command))
+    _assert_saves(card)
+
+
+def _profile_seeds():
+    yield from (path.read_bytes() for path in built_in_profiles().values())
+    for page in (ROOT / "docs").glob("*.md"):
+        yield from re.findall(rb"```yaml\n(.*?)```", page.read_bytes(), re.DOTALL)
+
+
+def _dump_seeds():
+    for name in ("classic-mini", "ultralight-c", "ultralight-ev1-11", "ntag213", "example-badge"):
+        card = _delivered(name)
+        yield from (
+            write(card, kind)[0] for kind in FORMATS if card.chip.name in FORMATS[kind].chips
+        )
+
+
+HARNESSES = {
+    "codecs": Harness(codecs, _codec_seeds, longest=300),
+    "apdus": Harness(apdus, _apdu_seeds),
+    "frames": Harness(frames, _frame_seeds),
+    "pn532": Harness(pn532, _pn532_seeds),
+    "desfire": Harness(desfire, _desfire_seeds),
+    "dumps": Harness(files, _dump_seeds, longest=6000),
+    "profiles": Harness(files, _profile_seeds, longest=1500),
+}
