@@ -1,5 +1,7 @@
 """Commands that a faulty client might send: noise, and near misses of good commands."""
 
+from functools import cache
+
 from conformance.wire import apdu, crc_a, h, tlv
 
 _ITSO = "A0 00 00 02 16 49 54 53 4F 2D 31"
@@ -78,8 +80,13 @@ def commands(random, count):
         yield random.choice(makers)(random)
 
 
+@cache
 def extremes():
     """Well-formed APDUs whose TLV is nested, oversized or cut off as far as it can be."""
+    return list(_extremes())
+
+
+def _extremes():
     for header in _TLV_HEADERS:
         for tag in (0xA0, 0xFF6E):
             nested = b""

@@ -16,6 +16,7 @@ from conformance.wire import OK, h
 
 _MODELS = ("generic", "twn4", "acr122u", "acr1252u", "omnikey-5022")
 _LIBCCID_ESCAPE = 0x42000001
+_START, _GET_UID = h("FF C2 00 00 02 81 00"), h("FF CA 00 00 00")
 _RUN = 12  # commands after each opening
 _FAMILIES = ("classic-1k", "ntag213", "desfire-ev3-4k", "iso7816-b")  # the rest, in-process
 
@@ -33,14 +34,17 @@ def _cards(reader):
 
 
 def _barrage(reader, send, seed):
-    chance = random.Random(seed)
+    chance, runs = random.Random(seed), settings().max_examples // 10
     for card in _cards(reader):
         reader.insert(card)
-        for _ in range(max(settings().max_examples // 10, 1)):
+        for _ in range(runs):
             for command in filter(reader.carries, hostile.commands(chance, _RUN)):
                 assert send(command), "the answer is empty"
             reader.reset()
-        assert reader.transmit(h("FF CA 00 00 00")).endswith(OK)
+        for command in [_START, *chance.choices(hostile.extremes(), k=runs // 2)]:
+            assert send(command), "the answer is empty"
+        reader.reset()
+        assert reader.transmit(_GET_UID).endswith(OK)
 
 
 _on_each_model = partial(on, _FAMILIES[0], model=_MODELS, effect=IRREVERSIBLE, simulated=True)
@@ -61,12 +65,7 @@ def test_any_bytes_by_control(reader, seed):
 
 
 @clause("tapsim", "transmit")
-@_on_each_model()
-def test_tlv_that_is_nested_oversized_or_cut_off(reader):
-    commands = list(hostile.extremes())
-    for card in _FAMILIES if reader.swaps_quickly else _FAMILIES[:1]:
-        reader.insert(card)
-        for opening in ("FF CA 00 00 00", "FF C2 00 00 02 81 00"):
-            reader.transmit(h(opening))
-            for command in commands:
-                assert len(reader.transmit(command)) >= 2
+@on(*_FAMILIES, effect=IRREVERSIBLE, simulated=True)
+def test_each_extreme_of_tlv_outside_a_session_and_in_one(reader):
+    for command in [*hostile.extremes(), _START, *hostile.extremes()]:
+        assert len(reader.transmit(command)) >= 2

@@ -25,6 +25,11 @@ from conformance.models.desfire_terminal import (
 from conformance.targets.effects import IRREVERSIBLE
 from conformance.wire import flip, h, little
 
+_CREATE_APPLICATION, _LIST_APPLICATIONS, _FORMAT = 0xCA, 0x6A, 0xFC
+_GET_SETTINGS, _CHANGE_SETTINGS, _COMMIT, _ABORT = 0xF5, 0x5F, 0xC7, 0xA7
+_READ_DATA, _WRITE_DATA, _READ_RECORDS, _WRITE_RECORD, _CLEAR = 0xBD, 0x3D, 0xBB, 0x3B, 0xEB
+_GET_VALUE, _CREDIT, _DEBIT, _LIMITED_CREDIT = 0x6C, 0x0C, 0xDC, 0x1C
+
 _CARD_LEVEL, _AID = bytes(3), h("01 53 F4")
 _KEYS = 3
 _DATA_FILES, _VALUE_FILE, _RECORD_FILES = (0, 1), 2, (3, 4)
@@ -61,7 +66,7 @@ class DesfireMachine(Machine):
         suites = _SUITES[self.reader.card.split("-")[1]]
         key_type, size, self.schemes = suites[choice % len(suites)]
         self.keys, self.is_aes = [bytes(size)] * _KEYS, key_type == 0x80
-        self.terminal.call(0xCA, _AID + bytes([0x0F, key_type | _KEYS]))
+        self.terminal.call(_CREATE_APPLICATION, _AID + bytes([0x0F, key_type | _KEYS]))
         self.terminal.select(_AID)
         self.files = {
             0: DataFile(*settings[0], _DATA_SIZE, has_backup=False),
@@ -105,7 +110,7 @@ class DesfireMachine(Machine):
     def end_transaction(self, commits):
         is_pending = any(file.pending is not None for file in self.files.values())
         with self._refused(None if is_pending else desfire.NO_CHANGES):
-            self.terminal.call(0xC7 if commits else 0xA7)
+            self.terminal.call(_COMMIT if commits else _ABORT)
         for file in self.files.values():
             file.commit() if commits else file.abort()
 
@@ -115,11 +120,15 @@ class DesfireMachine(Machine):
         file = self.files[number]
         if self._access(file, ["change"], entitled, number) is not None:
             wrapping = PLAIN if file.rights.change == FREE else ENCIPHERED
-            self.terminal.call(0x5F, bytes([number]), bytes([mode]) + bytes(rights), wrapping)
+            self.terminal.call(
+                _CHANGE_SETTINGS, bytes([number]), bytes([mode]) + bytes(rights), wrapping
+            )
             file.mode, file.rights = mode, rights
         else:
             with self._refused(desfire.AUTHENTICATION, desfire.DENIED):
-                self.terminal.call(0x5F, bytes([number]), bytes([mode]) + bytes(rights), ENCIPHERED)
+                self.terminal.call(
+                    _CHANGE_SETTINGS, bytes([number]), bytes([mode]) + bytes(rights), ENCIPHERED
+                )
         self._check_settings(number)
 
     @rule(
@@ -129,7 +138,7 @@ class DesfireMachine(Machine):
         entitled=mostly,
     )
     def read_data(self, number, offset, length, entitled):
-        self._read(0xBD, number, offset, length, entitled)
+        self._read(_READ_DATA, number, offset, length, entitled)
 
     @rule(
         number=st.sampled_from(_RECORD_FILES),
@@ -138,7 +147,7 @@ class DesfireMachine(Machine):
         entitled=mostly,
     )
     def read_records(self, number, newest, count, entitled):
-        self._read(0xBB, number, newest, count, entitled)
+        self._read(_READ_RECORDS, number, newest, count, entitled)
 
     @rule(
         number=st.sampled_from(_DATA_FILES + _RECORD_FILES),
@@ -151,7 +160,9 @@ class DesfireMachine(Machine):
         commits=st.sampled_from([0, 0, 1, 1, 3]),
     )
     def write(self, number, place, data, length, overruns, entitled, damage, commits):
-        code, size = (0x3D, _DATA_SIZE) if number in _DATA_FILES else (0x3B, _RECORD_SIZE)
+        code, size = (
+            (_WRITE_DATA, _DATA_SIZE) if number in _DATA_FILES else (_WRITE_RECORD, _RECORD_SIZE)
+        )
         overruns &= self.files[number].pending != []  # one cause of refusal at a time
         offset = size - 1 if overruns else place % size
         data = data[: 2 if overruns else 1 + length % (size - offset)]
@@ -169,10 +180,10 @@ class DesfireMachine(Machine):
     def clear(self, number, entitled):
         file = self.files[number]
         if file.pending is None:  # the sheet is silent on a clearance after a write
-            self._perform(0xEB, bytes([number]), b"", ["read_write"], file.clear, entitled)
+            self._perform(_CLEAR, bytes([number]), b"", ["read_write"], file.clear, entitled)
 
     @rule(
-        code=st.sampled_from([0xDC, 0x0C, 0x1C]),
+        code=st.sampled_from([_DEBIT, _CREDIT, _LIMITED_CREDIT]),
         amount=st.integers(1, 60),
         past=st.sampled_from([None, None, 0, 1]),
         entitled=mostly,
@@ -181,12 +192,14 @@ class DesfireMachine(Machine):
     )
     def change_value(self, code, amount, past, entitled, damage, commits):
         file = self.files[_VALUE_FILE]
-        if file.is_refunded or (code == 0x1C and file.debited):  # nor does it say how these mix
+        if file.is_refunded or (
+            code == _LIMITED_CREDIT and file.debited
+        ):  # nor does it say how these mix
             self.end_transaction(True)
         change, rights, most = {
-            0xDC: (file.debit, _ANY_RIGHT, file.latest - file.lower),
-            0x0C: (file.credit, ["read_write"], file.upper - file.latest),
-            0x1C: (file.limited_credit, _WRITING, file.refundable),
+            _DEBIT: (file.debit, _ANY_RIGHT, file.latest - file.lower),
+            _CREDIT: (file.credit, ["read_write"], file.upper - file.latest),
+            _LIMITED_CREDIT: (file.limited_credit, _WRITING, file.refundable),
         }[code]
         amount = amount if past is None else max(most + past, 1)
         header, data = bytes([_VALUE_FILE]), little(amount, 4)
@@ -197,14 +210,14 @@ class DesfireMachine(Machine):
 
     @rule(amount=st.integers(2, 30))
     def refund_twice(self, amount):
-        for code, part in ((0xDC, amount), (0x1C, amount // 2), (0x1C, 1)):
+        for code, part in ((_DEBIT, amount), (_LIMITED_CREDIT, amount // 2), (_LIMITED_CREDIT, 1)):
             self.change_value(code, part, None, entitled=True, damage=None, commits=True)
 
     @rule(entitled=st.booleans())
     def get_value(self, entitled):
         file = self.files[_VALUE_FILE]
         value = partial(little, file.stored, 4)
-        self._perform(0x6C, bytes([_VALUE_FILE]), b"", _ANY_RIGHT, value, entitled)
+        self._perform(_GET_VALUE, bytes([_VALUE_FILE]), b"", _ANY_RIGHT, value, entitled)
 
     def audit(self):
         if self.files:
@@ -217,7 +230,7 @@ class DesfireMachine(Machine):
         """Only a format gives the memory back. The card held nothing else."""
         self.terminal.select(_CARD_LEVEL)
         self.terminal.authenticate(LEGACY, 0, bytes(16))
-        self.terminal.call(0xFC)
+        self.terminal.call(_FORMAT)
 
     def _scheme(self, choice):
         return self.schemes[choice % len(self.schemes)]
@@ -250,21 +263,19 @@ class DesfireMachine(Machine):
         file = self.files[header[0]]
         mode = self._access(file, rights, entitled, sum(header))
         damage = damage if mode else None
-        statuses, expected = [desfire.INTEGRITY] * (damage is not None), None
+        statuses, expected = [desfire.INTEGRITY] * (damage is not None), b""
         try:
             file.mode_for(self.terminal.key_number, *rights)
-            expected = operation()
+            expected = operation() or b""
         except Refusal as refusal:
             statuses.append(refusal.status)
-        if code == 0xEB:
+        if code == _CLEAR:  # it is protected as the commands that manage files are
             mode = None
         elif mode is None:
             mode = file.mode
         with self._refused(*statuses or [None]):
-            has_data = code in (0xBD, 0xBB, 0x6C)
-            assert self.terminal.call(code, header, data, mode, has_data, damage) == (
-                expected or b""
-            )
+            has_data = code in (_READ_DATA, _READ_RECORDS, _GET_VALUE)
+            assert self.terminal.call(code, header, data, mode, has_data, damage) == expected
 
     def _read(self, code, number, start, length, entitled):
         header = bytes([number]) + little(start, 3) + little(length, 3)
@@ -277,18 +288,20 @@ class DesfireMachine(Machine):
         if number == _VALUE_FILE:
             self.get_value(entitled=True)
         elif file.pending is None or (file.stored and file.rights.read != NEVER):
-            self._read(0xBD if number in _DATA_FILES else 0xBB, number, 0, 0, entitled=True)
+            self._read(
+                _READ_DATA if number in _DATA_FILES else _READ_RECORDS, number, 0, 0, entitled=True
+            )
 
     def _check_settings(self, number):
         file = self.files[number]
         expected = bytes([file.type, file.mode]) + bytes(file.rights) + file.settings
-        assert self.terminal.call(0xF5, bytes([number]), has_data=True) == expected
+        assert self.terminal.call(_GET_SETTINGS, bytes([number]), has_data=True) == expected
 
 
 def _is_blank(terminal):
     with suppress(Refusal):
         terminal.authenticate(LEGACY, 0, bytes(16))
-        return not terminal.call(0x6A)
+        return not terminal.call(_LIST_APPLICATIONS)
 
 
 @clause("desfire", "3.2", "3.3", "4.3.1", "4.3.4", "4.4.4", "4.5")

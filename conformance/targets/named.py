@@ -46,6 +46,7 @@ class NamedReader(Target):
         self.name = self._connection.name
         super().__init__(model or ("twn4" if "TWN4" in self.name else None), permitted)
         self.atr = self._connection.connect()
+        self._first_card = self._fingerprint(self.atr)
         self.has_sessions = session.is_supported(self)
         self.reset()
         self.card = self._identify()
@@ -60,7 +61,15 @@ class NamedReader(Target):
         raise Unanswered("the suite cannot take a card off a named reader")
 
     def _reset(self):
-        return self._connection.reset()
+        atr = self._connection.reset()
+        if self._fingerprint(atr) != self._first_card:
+            self._connection.disconnect()  # or one card's data might be put back on another
+            raise Unanswered("another card has taken the place of the one under test")
+        return atr
+
+    def _fingerprint(self, atr):
+        """A processor card's UID may be random."""
+        return atr, storage_name(atr) and self._connection.transmit(h("FF CA 00 00 00"))
 
     def _transmit(self, command):
         return self._connection.transmit(command)
@@ -74,6 +83,8 @@ class NamedReader(Target):
             return self._itso_type_2() or self._type_2()
         if name is not None:
             return _BY_ATR.get(name, "storage")
+        if self.atr[2:4] != h("80 01"):
+            return "contact card"
         if self.atr == _LEGIC_ATR:
             return "legic-advant"
         is_type_b = self.atr[1] == 0x88 and len(self._ask("FF CA 00 00 00") or b"") == 4

@@ -38,6 +38,7 @@ class Connection:
             self._handle = None
 
     def reset(self):
+        self._require_card()
         (self._protocol,) = _checked(
             *scard.SCardReconnect(
                 self._handle, scard.SCARD_SHARE_EXCLUSIVE, _PROTOCOLS, scard.SCARD_UNPOWER_CARD
@@ -46,6 +47,7 @@ class Connection:
         return self._atr()
 
     def transmit(self, command):
+        self._require_card()
         (response,) = _checked(*scard.SCardTransmit(self._handle, self._protocol, list(command)))
         return bytes(response)
 
@@ -61,6 +63,10 @@ class Connection:
     def close(self):
         self.disconnect()
         scard.SCardReleaseContext(self._context)
+
+    def _require_card(self):
+        if self._handle is None:
+            raise Unanswered("no card is connected")
 
     def _atr(self):
         *_, atr = _checked(*scard.SCardStatus(self._handle))

@@ -58,3 +58,24 @@ def test_workers_share_one_table_and_one_seed(tmp_path):
     table = (tmp_path / "table.md").read_text()
     assert re.search(r"amendment 1 +\| 3 +\| 3 +\| 0 +\| 0 +\| 0 ", table)
     assert re.search(r"\| 13\.8\.9 +\| CMD12: PIMO +\| It binds the ISAM", table)
+
+
+SWAP = """
+import subprocess, sys, pytest
+from conformance.targets.effects import WRITE
+from conformance.targets.named import NamedReader
+from conformance.targets.target import Unanswered
+
+reader = NamedReader("00 00", None, WRITE)
+reader.allow(WRITE)
+subprocess.run([sys.executable, "-m", "tapsim", "insert", "example-ndef"], check=True)
+with pytest.raises(Unanswered, match="another card"):
+    reader.reset()
+with pytest.raises(Unanswered):
+    reader.transmit(bytes.fromhex("FF D6 00 04 04 01020304"))
+"""
+
+
+def test_a_card_that_takes_the_place_of_the_first_is_left_alone():
+    result = run([*TAPSIM, "run", "ntag213", "--", sys.executable, "-c", SWAP])
+    assert result.returncode == 0, result.stderr
