@@ -9,7 +9,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 DEMO_PACKAGES := pcscd pcsc-tools opensc gcc libc6-dev python3-venv
 TEST_PACKAGES := $(DEMO_PACKAGES) vsmartcard-vpcd vsmartcard-vpicc libpcsclite-dev python3-dev swig \
-	pkg-config libnfc-bin libnfc-examples libfreefare-bin tshark git iproute2
+	pkg-config python3-pycryptodome libnfc-bin libnfc-examples libfreefare-bin tshark git iproute2
 INTEROP_PACKAGES := default-jdk-headless g++
 
 .PHONY: demo test lint conformance conformance-deep interop bench setup clean
