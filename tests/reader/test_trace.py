@@ -1,7 +1,9 @@
 import pytest
 
 import tapsim
+from tapsim.reader.faults import Fault
 from tests.air import Air
+from tests.reasons import explained
 from tests.support import h, reader_with
 
 ATR = "3B 8F 80 01 80 4F 0C A0 00 00 03 06 03 00 01 00 00 00 00 6A"
@@ -77,3 +79,37 @@ def test_long_details_are_cut():
         air.reader.transmit(h(apdu))
     assert events[-1].text == "UPDATE BINARY"
     assert events[-1].details[0].endswith("00 ...")
+
+
+def test_each_kind_of_event():
+    events = []
+    reader = reader_with("ntag213", trace=events.append)
+    reader.transmit(h("FFCA000000"))
+    reader.reset()
+    reader.remove()
+    reader.reset()  # with no card there is no ATR to report
+    assert [event.kind for event in events] == ["insert", "command", "reset", "remove"]
+
+
+def test_named_cells_and_frames_without_bytes():
+    profile = "chip: desfire-ev1-2k\napplications: {000001: {files: {0: {size: 32}}}}"
+    transcript = "5A010000 -> 00 \n 3D 00 000000 010000 AA -> 00 \n DF 00 -> 00"
+    assert explained(reader_with(profile), transcript)[:2] == [
+        "stored app/000001/file/0/content: AA" + " 00" * 31,
+        "deleted app/000001/file/0",
+    ]
+    events = []
+    Air("icode-sli", trace=events.append).frame("")
+    assert events[-1].details == ("sent EOF, heard nothing",)
+
+
+@pytest.mark.parametrize(
+    ("detail", "fault"),
+    [
+        ("fault: tear at write 12 (partial)", Fault("tear", "write", 12, "partial")),
+        ("fault: drop at command 1", Fault("drop", "command", 1)),
+        ("stored block 4: 00", None),
+    ],
+)
+def test_a_fault_is_read_back_from_its_line(detail, fault):
+    assert Fault.in_trace(detail) == fault

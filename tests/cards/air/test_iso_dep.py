@@ -270,3 +270,34 @@ def test_an_apdu_closes_the_window_for_pps():
     air = Air(echo())
     converse(air.reader, "00 -> 00")
     air.script("D0 01 -> -", OWN_BLOCKS)
+
+
+def test_every_block_of_a_chain_carries_the_cid():  # clause 7.1.1.2
+    twelve = THIRTEEN[:-2]
+    scenario(
+        f"""
+        1A 03 {twelve}  -> AA 03
+        0B 03 EE        -> 1B 03 {twelve}
+        BB 03           -> 1B 03 {twelve}
+        AA 03           -> 0A 03 EE
+        """,
+        rats="E0 03",
+    )
+
+
+@pytest.mark.parametrize(("size", "last_part"), [(1, 1), (12, 12), (13, 1), (24, 12), (25, 1)])
+def test_after_a_whole_apdu_the_card_repeats_its_last_block(size, last_part):
+    """With a CID, 12 bytes fit a frame of 16. The two chains are equally long."""
+    air = scenario("", rats="E0 03")
+    apdu = bytes(range(size))
+    assert air.reader.transmit(apdu) == apdu
+    last = apdu[-last_part:]
+    air.script(f"BA 03 -> 0A 03 {last.hex().upper()} \n AB 03 -> - \n 0B 03 EE -> 0B 03 EE")
+
+
+@pytest.mark.parametrize(("size", "number"), [(13, 0), (14, 1), (26, 1), (27, 0)])
+def test_a_whole_apdu_moves_the_block_numbers_as_its_chain_would(size, number):
+    air = Air(echo())
+    air.reader.transmit(bytes(size))
+    assert air.get("07") == bytes((0x02 | number ^ 1,))
+    air.script(f"B{2 + number} -> 0{2 + number} {'00' * size}", OWN_BLOCKS)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import tapsim
 from tests.air import RAW_BYTES, Air, bits_of, crc, on_air, packed
 from tests.support import converse, h, load_text
 
@@ -138,3 +139,13 @@ def test_storage_commands_reach_the_card_that_the_client_selected():
     air = idle(CLASSIC, "chip: classic-1k\nuid: 01020304")
     air.script("REQA -> 0400 \n 93 70 01020304 04 -> 08")
     converse(air.reader, "FFCA000000 -> 01020304 9000")
+
+
+@pytest.mark.parametrize("bit", [0, 1, 7, 8, 9, 18, 31])
+def test_a_collision_is_reported_at_the_first_bit_that_differs(bit):  # supplement 2, table 28
+    uids = bytes(4), (1 << bit | 1 << 31).to_bytes(4, "little")
+    air = Air(*(tapsim.load("classic-1k", uid=uid) for uid in uids))
+    air.cycle_field()
+    air.request()
+    reply = air.transceive(h("9320"), RAW_BYTES)
+    assert (reply.errors, reply.collision, reply.data[:4]) == (0x02, bit, uids[1])

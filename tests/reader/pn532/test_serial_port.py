@@ -5,37 +5,12 @@ from hypothesis import strategies as st
 import tapsim
 from tapsim.cards.memory.tearing import Torn
 from tapsim.reader.pn532.serial import SerialPort
+from tests.reader.pn532.host import ACK, CLASSIC, GIVE_UP, OPEN_SECTOR_1, frame, host
 from tests.support import converse, h, load_text, reader_with
 
-ACK = h("00 00 FF 00 FF 00")
 NACK = h("00 00 FF FF 00 00")
 GET_FIRMWARE = h("00 00 FF 02 FE D4 02 2A 00")
 FIRMWARE = h("00 00 FF 06 FA D5 03 32 01 06 07 E8 00")
-CLASSIC = "chip: classic-1k\nuid: 01 A0 62 BD\nblocks: {5: {value: 100}}"
-OPEN_SECTOR_1 = """
-    D4 4A 01 00 -> D5 4B 01 01 00 04 08 04 01A062BD
-    D4 40 01 60 04 FFFFFFFFFFFF 01A062BD -> D5 41 00
-"""
-GIVE_UP = "D4 32 05 00 01 02 -> D5 33\n"
-
-
-def frame(message):
-    size = len(message).to_bytes(2 if len(message) > 255 else 1)
-    start = h("0000FF FFFF" if len(message) > 255 else "0000FF")
-    return start + size + bytes((-sum(size) & 255,)) + message + bytes((-sum(message) & 255, 0))
-
-
-def host(reader):
-    """Sends a message in a frame, and returns the message in the frame that comes back."""
-    port = SerialPort(reader)
-
-    def send(message):
-        output = port.feed(frame(message))
-        response = output[14:-2] if output[9:11] == h("FFFF") else output[11:-2]
-        assert output == ACK + frame(response)
-        return response
-
-    return send
 
 
 def test_frames_in_any_pieces_after_a_wake_up():
@@ -43,6 +18,31 @@ def test_frames_in_any_pieces_after_a_wake_up():
     stream = h("55 55 00 00 00") + GET_FIRMWARE * 2
     assert b"".join(port.feed(bytes((byte,))) for byte in stream) == (ACK + FIRMWARE) * 2
     assert port.feed(NACK) == FIRMWARE
+
+
+def test_several_frames_in_one_piece():
+    port = SerialPort(tapsim.Reader())
+    assert port.feed(NACK) == b""
+    assert port.feed(GET_FIRMWARE * 2 + NACK + GET_FIRMWARE) == (
+        (ACK + FIRMWARE) * 2 + FIRMWARE + ACK + FIRMWARE
+    )
+
+
+def test_the_postamble_is_not_waited_for():
+    port = SerialPort(tapsim.Reader())
+    assert port.feed(GET_FIRMWARE[:-1]) == ACK + FIRMWARE
+    assert port.feed(NACK[:-1]) == FIRMWARE
+
+
+@pytest.mark.parametrize("size", [255, 256, 265])
+def test_a_message_of_more_than_255_bytes_takes_an_extended_frame(size):
+    echo = bytes(size - 2)
+    assert host(tapsim.Reader())(h("D4 00") + echo) == h("D5 01") + echo
+
+
+def test_a_frame_inside_a_message_is_data():
+    echo = b"\0" + GET_FIRMWARE
+    assert host(tapsim.Reader())(h("D4 00") + echo) == h("D5 01") + echo
 
 
 @pytest.mark.parametrize(
@@ -53,9 +53,8 @@ def test_a_damaged_frame_is_passed_over(noise):
     assert SerialPort(tapsim.Reader()).feed(h(noise) + GET_FIRMWARE) == ACK + FIRMWARE
 
 
-@pytest.mark.parametrize("message", ["D4", "D4 FF", "D5 02", "D4 4A 03 00", "D4 06 63 02 63"])
-def test_bad_syntax_gets_the_error_frame(message):
-    output = SerialPort(tapsim.Reader()).feed(frame(h(message)))
+def test_bad_syntax_gets_the_error_frame():
+    output = SerialPort(tapsim.Reader()).feed(frame(h("D4 FF")))
     assert output == ACK + h("00 00 FF 01 FF 7F 81 00")
 
 

@@ -1,0 +1,1 @@
+from tests.reasons import refusals_have_reasons  # noqa: F401
