@@ -55,6 +55,18 @@ def test_the_next_tap_finds_the_old_state_or_the_new(name, transaction, earlier_
     assert (len(found), set(found)) == (len(points), {0, 1})
 
 
+@pytest.mark.parametrize("name", ["itso-cmd9", "itso-cmd10"])
+def test_a_tag_is_never_a_mix_on_an_acr122u(name):
+    def spend(reader):
+        Terminal(reader.transmit).spend(NOW)
+
+    card, found = tapsim.load(name), []
+    untorn = reader_with(card.copy())
+    old, _, new = state(untorn), spend(untorn), state(untorn)
+    tapsim.sweep(card, spend, lambda r: found.append([old, new].index(state(r))), model="acr122u")
+    assert set(found) == {0, 1}
+
+
 @pytest.mark.parametrize(("rides", "refunds"), [(64, {64}), (17, {18, 16})])
 def test_on_cmd4_the_damage_is_detected_and_the_otp_gives_the_refund(rides, refunds):
     card = issued("ultralight", products=f"{{type: 29, rides: {rides}, scaling: 2}}")

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tapsim
-from tests.itso.taps import SELECT
+from tapsim.profiles.yaml_writer import to_yaml
+from tests.itso.taps import NOW, PURSE, SELECT, issued, terminal_at
 from tests.support import converse, h, load_text, reader_with
 
 AID = "A0000002164954534F2D31"
@@ -140,6 +141,26 @@ def test_an_update_cannot_be_replayed():
 def test_plain_updates_are_a_setting():
     steps = f"{VERIFY} -> 9000 \n 00D6810102 CAFE -> 9000 \n 00B0810004 -> 00CAFE00 9000"
     converse(cmd2("plain_updates: true"), SESSION + steps)
+
+
+def test_a_private_application_is_a_df_that_its_ptyp_names():
+    card = issued("iso7816", "cmd: 2", f"{{type: private, subtype: 10, data: 010203}}, {PURSE}")
+    assert card.memory["sector 30"][2:7] == h("0004 0A 3FFF")  # OID 1, TYP 0, PTYP 10
+    converse(
+        reader_with(card),
+        f"""
+        {OPEN}
+        00A4000C02 0201 -> 6A82
+        00A4000C02 020A -> 9000
+        00D6810101 FF -> 9000
+        00B0810000 -> 01FF03 9000
+        00D6810202 0000 -> 6A84
+        """,
+    )
+    assert load_text(to_yaml(card)).memory.cells == card.memory.cells
+    terminal_at(card).record_journey(NOW)
+    found = terminal_at(card).read()
+    assert (found.faults, found.journeys[0]["product"]) == ([], 2)
 
 
 COMMANDS = st.builds(

@@ -58,6 +58,32 @@ def test_transact_fails_on_a_card_that_does_not_verify():
     assert "no directory has a good seal" in result.stderr
 
 
+OWN_ISAM = """
+chip: ultralight-ev1-51
+counters: {2: 7}
+itso: {isam: {key: 0102030405060708090A0B0C0D0E0F10}, counter: 2, products: {type: 23, rides: 5}}
+"""
+
+
+def test_both_commands_take_the_isam_and_the_counter_from_the_profile(show, tmp_path):
+    (tmp_path / "base.yaml").write_text(OWN_ISAM)
+    (profile := tmp_path / "mine.yaml").write_text("from: base.yaml")
+    options = ["--state", str(tmp_path), "--uid", "04112233445566"]
+    result = transact(profile, "--model", "acr122u", *options)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "> FF00000008D442A50201000000\n" in result.stdout
+    status, output, _ = show(str(profile), *options)
+    assert status == 0
+    for line in ("MID          00 04 11 22 33 44 55 66", "counter      8", "balance      4 rides"):
+        assert f"  {line}\n" in output
+    assert show(str(profile), "--key", "00" * 16)[0] == 1
+
+
+def test_show_does_not_make_up_a_state_folder(show, tmp_path):
+    status, _, errors = show("itso-cmd4", "--state", str(tmp_path / "typo"))
+    assert (status, "does not exist" in errors) == (2, True)
+
+
 def test_transact_names_a_card_that_does_not_load():
     result = transact("itso-cmd99")
     assert (result.returncode, result.stdout) == (2, "")
@@ -77,6 +103,7 @@ def test_show_on_a_saved_card_that_was_torn(show):
         "card number  633597 0001 0010002 0",
         "balance      25.00 GBP",
         "event check-in, time 2026-01-01 12:00, product 1, origin nlc 1072",
+        "last use     time 2026-01-01 12:00, product 1",
         "good  directory A",
         "BAD   directory B",
     ):
@@ -99,7 +126,7 @@ def test_show_says_why_it_cannot_read_a_card(show):
     assert show("ntag215") == (2, "", "tapsim: the card has no ITSO shell\n")
 
 
-def test_show_takes_the_isams_key_and_the_counter(show):
+def test_a_saved_card_needs_the_isams_key_and_the_counter(show):
     key = "0102030405060708090A0B0C0D0E0F10"
     card = issued("ultralight-ev1-51", f"isam: {{key: {key}}}, counter: 0", chip_keys="counters: 7")
     assert show(card)[0] == 1

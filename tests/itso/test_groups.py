@@ -1,5 +1,6 @@
 """Data groups against TS 1000-10's own figures, and the layouts that the Flipso parser reads."""
 
+import re
 from datetime import date, datetime
 from itertools import pairwise
 
@@ -9,11 +10,12 @@ import tapsim
 from tapsim.itso import ItsoError
 from tapsim.itso.groups.backup import abacus_value, advanced_abacus, refund, scaled_backup
 from tapsim.itso.groups.directory import ENTRY, Directory, State
+from tapsim.itso.groups.geometry import Geometry
 from tapsim.itso.groups.kinds import DATE, TIMESTAMP
 from tapsim.itso.groups.products import TYPES
-from tapsim.itso.groups.shell import COMPACT_SHELL, Geometry, parse_rotated, parse_shell
+from tapsim.itso.groups.shell import COMPACT_SHELL, parse_rotated, parse_shell
 from tests.itso.taps import NOW, flip, issued, pages, terminal_at
-from tests.support import h, reader_with
+from tests.support import ROOT, h, reader_with
 
 FIRST_CARD = "card_number: 633597 0001 0000001, expiry: 2030-12-31"
 CMD7_SHELL = "18 11 63 35 97 00 01 00 00 00 14 07 04 01 30 81 40 10 08 07 00 00 7E 32"
@@ -225,6 +227,22 @@ def test_a_products_fields_lie_where_parsers_read_them(product, size, expected):
 def test_a_value_record(product, tail):
     card = issued("iso7816", "cmd: 11, issued: 2026-01-01 12:00", f"{{{product}}}")
     assert card.memory["values 1"][2:32] == h("0000 E8BED0 00080001 00" + tail) + bytes(15)
+
+
+def test_a_time_of_day_is_minutes_after_midnight():
+    card = issued(
+        "iso7816", "cmd: 11", "{type: 22, expiry_time: 23:59}, {type: 22, expiry_time: 5}"
+    )
+    assert [bits(card.memory[f"ipe {n}"], 78, 11) for n in (1, 2)] == [1439, 5]
+
+
+def test_the_manual_names_every_field():
+    page = (ROOT / "docs/itso-products.md").read_text()
+    for known in TYPES.values():
+        section = page.split(f"`{known.name}`\n")[1].split("\n#")[0]
+        layouts = [*known.formats.values(), *filter(None, [known.tail])]
+        fields = {name for layout in layouts for name in layout.fields}
+        assert set(re.findall(r"`(\w+)`", section)) == fields
 
 
 def test_another_type_is_carried_as_bytes():

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import tapsim
 from tapsim.itso.isam import Binding, TestIsam
 from tapsim.itso.pimo import Pimo
+from tests.itso.taps import SELECT
 from tests.support import ROOT, converse, h, load_text, reader_with
 
 PAGE = (ROOT / "docs/itso-isam.md").read_text()
-SELECT = "00A404000B A0000002164954534F2D31 00"
 RC, RT = h("0011223344556677"), h("8899AABBCCDDEEFF")
 
 
@@ -71,6 +71,8 @@ def test_cmd2_runs_the_documented_session():
 def test_a_master_key_has_16_bytes():
     with pytest.raises(ValueError, match="16 bytes"):
         TestIsam(b"short")
+    with pytest.raises(ValueError, match="32 bits"):
+        TestIsam(id=1 << 32)
 
 
 # PIMO. With an IV of zeros its CMAC is the standard one, and for data of more than a block, an

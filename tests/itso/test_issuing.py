@@ -3,7 +3,9 @@
 import pytest
 
 import tapsim
+from tapsim.cli.main import main
 from tapsim.itso import ItsoError, TestIsam
+from tapsim.profiles.loading import built_in_profiles
 from tapsim.profiles.yaml_writer import to_yaml
 from tests.itso.taps import BUILT_IN, NOW, PURSE, SELECT, issued, pages, terminal_at
 from tests.support import converse, h, load_text, reader_with
@@ -160,6 +162,43 @@ def test_cmd12_has_the_fci_of_figure_17():
     )
 
 
+def test_on_cmd7_a_private_application_lies_in_the_sector_files():
+    card = issued("desfire-d40", products=f"{{type: 0, data: {'AB' * 70}}}")
+    files = card.store.files(0xA00216)
+    assert files[14].data + files[7].data == b"\xab" * 70 + bytes(58)
+    assert terminal_at(card).read().faults == []
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_section_beside_from_overrides_only_its_own_keys(name):
+    whole = built_in_profiles()[name].read_text() + "  blocked: true\n"
+    derived = load_text(f"from: {name}\nitso: {{blocked: true}}")
+    assert derived.memory.cells == load_text(whole).memory.cells != tapsim.load(name).memory.cells
+
+
+@pytest.mark.parametrize(
+    ("derived", "same"),
+    [
+        (
+            "from: itso-cmd7\nitso: {cmd: 12, geometry: 2}",
+            "chip: desfire-ev1-4k\nitso: {cmd: 12, geometry: 2}",
+        ),
+        (
+            "from: itso-cmd12-anonymous\nitso: {random_mid: no}",
+            "chip: desfire-ev2-4k\nlast_command: yes\nitso: {cmd: 12}",
+        ),
+        (
+            "from: itso-cmd11\ntype: B\nstrict_log_count: yes\nitso: {cmd: 11}",
+            "chip: iso7816\ntype: B\nitso: {cmd: 11, strict_log_count: yes}",
+        ),
+    ],
+)
+def test_a_card_that_is_issued_afresh_keeps_nothing_of_the_first_time(derived, same):
+    rest = f", card_number: 63359700010000001, expiry: 2030-01-01, products: [{PURSE}]}}"
+    cards = [load_text(profile.removesuffix("}") + rest) for profile in (derived, same)]
+    assert cards[0].memory.cells == cards[1].memory.cells
+
+
 def test_a_used_chip_starts_its_value_records_from_its_count():
     card = issued("ultralight-ev1-51", "counter: 2", chip_keys="counters: {2: 3000}")
     terminal = terminal_at(card, counter=2)
@@ -194,6 +233,8 @@ def test_an_applet_chip_that_was_never_issued_has_no_application(chip):
         ("from: itso-cmd11\npseudo_mid: 0102030405060708", "`pseudo_shell` is missing"),
         ("from: itso-cmd11\nipes: {1: 00}", "instance ID"),
         ("from: itso-cmd11\nisam: acme", "no ISAM named 'acme'"),
+        ("from: itso-cmd11\ntype: B", "add `itso: {}`"),
+        ("chip: itso-processor\nprivate: {1: 00}", "no ITSO application"),
         ("from: itso-cmd2\nsectors: {32: 00}", "none for sector 32"),
         (f"from: itso-cmd2\npasswords: [{'0000000000000000, ' * 5}]", "sectors 0 to 4"),
     ],
@@ -233,6 +274,19 @@ def test_a_saved_applet_must_be_whole(profile, message):
         ("iso7816", "cmd: 11", f"{{type: 5, data: E8{'00' * 231}}}", "clause 12.4.11"),
         ("iso7816", "cmd: 2, directory_size: 64", PURSE, "clause 3.7.2.3.4"),
         ("iso7816", "cmd: 2, geometry: {sectors: 10}", PURSE, "clause 3.7.6.4.3"),
+        ("iso7816", "cmd: 2, geometry: {sectors: 255}", PURSE, "308 bytes.*a file of 247"),
+        ("iso7816", "cmd: 2, geometry: 1", PURSE, "no named geometries"),
+        ("iso7816", "cmd: 2, ksc: 4", PURSE, "table 16"),
+        ("iso7816", "cmd: 2", "{type: 0, data: 00}", "clause 3.7.6.4.4"),
+        ("iso7816", "cmd: 2", "{type: 0, subtype: 1, data: 00}, " * 2, "clause 3.7.7.1"),
+        ("iso7816", "cmd: 11", "{type: 0, data: 00}", "clause 12"),
+        ("iso7816", "cmd: 11", "{type: 2, value_records: 1}", "A.3.2.2"),
+        ("desfire-d40", "shell_revision: 3", PURSE, "table 61a"),
+        ("ultralight", "issued: 2030-01-01", TICKET, "clause 5"),
+        ("ultralight", "geometry: 1", TICKET, "table 42"),
+        ("ntag215", "isam: {name: acme}", PURSE, "isam.name: no ISAM named"),
+        ("ntag215", "", "{type: 22, start_date: 2030-01-01}", "add `revision: 3`"),
+        ("ntag215", "", "purse", "a product is written as"),
         ("ntag215", "card_number: 633597000100000015", PURSE, "check digit is 4"),
         ("ntag215", "card_number: 12ab", PURSE, "17 to 18 digits"),
         ("ntag215", "expiry: 31/12/2030", PURSE, "not a date"),
@@ -271,6 +325,7 @@ def test_a_chip_that_cannot_be_issued(chip, keys, section, message):
 
 ACME = """
 from hashlib import sha256
+from tapsim.cli.main import main
 from tapsim.itso import TestIsam
 
 class Acme(TestIsam):
@@ -287,7 +342,10 @@ def test_a_licensee_can_replace_the_isam(cmd, tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[tapsim.isam]\nacme = acme_isam:Acme\n")
     monkeypatch.syspath_prepend(tmp_path)
-    card = load_text(to_yaml(issued("iso7816", f"cmd: {cmd}, isam: {{name: acme}}")))
+    saved = tmp_path / "saved.yaml"
+    tapsim.save(issued("iso7816", f"cmd: {cmd}, isam: {{name: acme}}"), saved)
+    assert main(["itso", "show", str(saved)]) == 0
+    card = tapsim.load(saved)
     with pytest.raises(ItsoError):
         terminal_at(card, isam=TestIsam()).spend(NOW)
     terminal = terminal_at(card, isam=__import__("acme_isam").Acme())

@@ -3,20 +3,27 @@
 import random
 from contextlib import suppress
 from datetime import datetime
+from itertools import product
 
 import pytest
 
 import tapsim
+from tapsim.codec.checksums import crc_b
 from tapsim.itso import ItsoError, Terminal, TestIsam
 from tapsim.itso.terminal.report import report
-from tests.itso.taps import BUILT_IN, NOW, PURSE, SEVEN, flip, issued, terminal_at
+from tapsim.reader.models import MODEL_NAMES
+from tests.itso.taps import BUILT_IN, NOW, PURSE, SEVEN, flip, issued, pages, terminal_at
 from tests.support import h, reader_with
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_detection_and_the_benchmarks(name):
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [*product(BUILT_IN, ["generic"]), *product(SEVEN, sorted({*MODEL_NAMES} - {"generic"}))],
+)
+def test_detection_and_the_benchmarks(name, model):
     card = tapsim.load(name)
-    terminal, cmd = terminal_at(card), int(name.split("-")[1].removeprefix("cmd"))
+    terminal = Terminal(reader_with(card, model).transmit)
+    cmd = int(name.split("-")[1].removeprefix("cmd"))
     before, benchmarks = terminal.read(), terminal.benchmarks()
     assert (before.cmd, card.memory.writes) == (cmd, 0)
     assert [each.limit_ms for each in benchmarks] == ([200] if cmd == 4 else [300, 300])
@@ -30,12 +37,61 @@ def test_detection_and_the_benchmarks(name):
         assert after.products[0].balance == before.products[0].balance - 1
 
 
-@pytest.mark.parametrize("name", ["itso-cmd4", "itso-cmd10", "itso-cmd12"])
-def test_a_reader_that_reads_only_16_bytes_at_once(name):
-    terminal = Terminal(reader_with(name, "acr1252u").transmit)
-    before = terminal.read().products[0].balance
-    terminal.spend(NOW)
-    assert terminal.read().products[0].balance == before - 1
+def test_an_acr122u_gets_the_chips_own_commands_through_its_pn532():
+    events, card = [], tapsim.load("itso-cmd10")
+    Terminal(reader_with(card, "acr122u", trace=events.append).transmit).spend(NOW)
+    sent = [event.command for event in events]
+    assert h("FF00000007 D442 1B") + card.memory[0xE5] in sent
+    assert h("FF00000008 D442 A5 01 01000000") in sent
+    assert card.memory["counter 1"] == h("010000")
+
+
+@pytest.mark.parametrize("model", ["generic", "acr122u"])
+def test_a_refused_password_stores_no_value_and_leaves_the_card_readable(model):
+    card = tapsim.load("itso-cmd9")
+    flip(card, 0x85)
+    terminal = Terminal(reader_with(card, model).transmit)
+    with pytest.raises(ItsoError, match="the card refused the password"):
+        terminal.spend(NOW)
+    assert terminal.read().products[0].balance == 14
+
+
+@pytest.mark.parametrize("model", ["generic", "acr122u"])
+@pytest.mark.parametrize(("name", "cell"), [("itso-cmd9", 3), ("itso-cmd10", "counter 1")])
+def test_a_one_way_count_that_does_not_move_is_noticed(name, cell, model):
+    reader = reader_with(name, model)
+    reader.card.memory.endurance = lambda address: 0 if address == cell else 100
+    with pytest.raises(ItsoError):
+        Terminal(reader.transmit).spend(NOW)
+
+
+def test_a_reader_with_no_pass_through_is_named_as_the_cause():
+    reader = reader_with("itso-cmd9")
+
+    def transmit(command):
+        return h("6A81") if command[1] in (0x00, 0xC2) else reader.transmit(command)
+
+    with pytest.raises(ItsoError, match="the reader cannot pass the password on"):
+        Terminal(transmit).spend(NOW)
+
+
+@pytest.mark.parametrize(
+    ("offset", "value", "message"),
+    [
+        (12, 2, "key strategy code 2"),
+        (19, 4, "geometry"),
+        (16, 96, "geometry"),
+        (1, 0x12, "revision 2"),
+    ],
+)
+def test_a_shell_must_have_the_fixed_values_of_table_105(offset, value, message):
+    card = tapsim.load("itso-cmd9")
+    shell = bytearray(h("18") + pages(card, 4, 11)[:21])
+    shell[offset] = value
+    stored = (bytes(shell) + crc_b(shell))[1:] + bytes(1)
+    card.memory.preset({4 + n: stored[4 * n :][:4] for n in range(6)})
+    with pytest.raises(ItsoError, match=message):
+        terminal_at(card).read()
 
 
 def test_a_card_has_only_the_benchmarks_that_it_can_run():
@@ -45,6 +101,7 @@ def test_a_card_has_only_the_benchmarks_that_it_can_run():
         ]
 
     assert names("", "{type: period}") == ["transient ticket"]
+    assert names("", "{type: 5, data: 04010000, value: 0000000009}") == ["transient ticket"]
     assert names("log: false", PURSE) == ["value record"]
 
 
@@ -58,8 +115,15 @@ def test_the_first_product_that_will_do_is_used():
     terminal.spend(NOW, 4, entry=5)
     terminal.record_journey(NOW)
     found = terminal.read()
-    assert [product.balance for product in found.products] == [9, 9, None, 8, 5]
+    assert [each.balance for each in found.products] == [9, 9, None, 8, 5]
     assert found.journeys[0]["product"] == 3
+
+
+def test_a_product_that_has_run_out_is_passed_over():
+    terminal = terminal_at(issued("desfire-d40", products="{type: 23, rides: 1}, " * 2))
+    terminal.spend(NOW)
+    terminal.spend(NOW)
+    assert [each.balance for each in terminal.read().products] == [0, 0]
 
 
 @pytest.mark.parametrize(
@@ -203,6 +267,8 @@ def test_with_seeds_a_tap_repeats_byte_for_byte():
 def test_misuse_raises():
     with pytest.raises(TypeError, match="transmit"):
         Terminal(reader_with("itso-cmd2"))
+    with pytest.raises(TypeError, match="instance of Isam"):
+        terminal_at("itso-cmd2", isam=bytes(16))
     with pytest.raises(ValueError, match="cannot spend"):
         terminal_at("itso-cmd2").spend(NOW, -1)
     with pytest.raises(ItsoError, match="not a location"):

@@ -1,89 +1,121 @@
-"""`tapsim itso`: inspecting an ITSO card, and running its benchmark transactions."""
+"""`tapsim itso`: inspecting an ITSO card, and running its benchmark transactions.
+
+The ITSO package is slow to import, and `tapsim --help` lists this command, so imports are local.
+"""
 
 import os
 import time
+from collections.abc import Callable
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from tapsim.cards.card import Card
 from tapsim.cli.main import complain
-from tapsim.cli.options import F, chip_option, complete_card
+from tapsim.cli.options import MODEL, F, chip_option, complete_card, uid_option
 from tapsim.codec.hex import compact, parse_hex
+from tapsim.profiles.loading import load
 from tapsim.profiles.text import printable
 
 if TYPE_CHECKING:
-    from tapsim.itso.terminal.link import Transmit
     from tapsim.itso.terminal.terminal import Benchmark, Terminal
 
 DOES_NOT_VERIFY = 1
 
+_Exchange = list[tuple[bytes, bytes]]
+
 
 def _master_key(text: str) -> bytes:
+    from tapsim.itso.isam import KEY_SIZE
+
     key = parse_hex(text)
-    if len(key) != 16:
-        raise ValueError(f"needs 16 bytes, not {len(key)}")
+    if len(key) != KEY_SIZE:
+        raise ValueError(f"needs {KEY_SIZE} bytes, not {len(key)}")
     return key
 
 
-_SHARED_OPTIONS = (
-    click.argument("card", shell_complete=complete_card),
-    click.option("--key", type=_master_key, metavar="HEX", help="The ISAM's master key."),
-    click.option("--isam", metavar="NAME", help="An installed ISAM, in place of the test ISAM."),
-    click.option(
-        "--counter", type=click.IntRange(0, 2), metavar="N", help="CMD10's counter, if not 1."
-    ),
-    click.option(
-        "--state",
-        type=click.Path(path_type=Path),
-        metavar="DIR",
-        help="Take the card as DIR keeps it.",
-    ),
-    chip_option,
-)
-
-
-def _shared_options(command: F) -> F:
-    for option in reversed(_SHARED_OPTIONS):
+def _card_options(command: F) -> F:
+    for option in (
+        click.option("--counter", type=click.IntRange(0, 2), metavar="N", help="CMD10's counter."),
+        click.option("--isam", metavar="NAME", help="An installed ISAM."),
+        click.option("--key", type=_master_key, metavar="HEX", help="The ISAM's master key."),
+        chip_option,
+        uid_option,
+        click.argument("card", shell_complete=complete_card),
+    ):
         command = option(command)
     return command
 
 
 def _terminal(
-    transmit: "Transmit", key: bytes | None, isam: str | None, counter: int | None
+    transmit: Callable[[bytes], bytes],
+    card: Card,
+    *,
+    key: bytes | None,
+    isam: str | None,
+    counter: int | None,
 ) -> "Terminal":
-    # These are slow to import, and `tapsim --help` lists this command.
-    from tapsim.itso.definitions import DEFAULT_COUNTER
-    from tapsim.itso.isam import BUILT_IN, DEFAULT_KEY, isam_named
+    """What the options leave open is as `card` was issued, as far as that is known."""
+    from tapsim.itso.applets.base import Applet
+    from tapsim.itso.isam import BUILT_IN, TestIsam, isam_named
+    from tapsim.itso.placement import DEFAULT_COUNTER
     from tapsim.itso.terminal.terminal import Terminal
+    from tapsim.profiles.itso.section import order_of
 
-    chosen = isam_named(isam or BUILT_IN)(key or DEFAULT_KEY)
-    return Terminal(transmit, chosen, counter=DEFAULT_COUNTER if counter is None else counter)
+    if order := order_of(card):
+        name, issuer, address = order.isam_name, order.isam, order.counter
+    else:
+        name = card.isam_name if isinstance(card, Applet) else BUILT_IN
+        issuer, address = TestIsam(), DEFAULT_COUNTER
+    chosen = isam_named(isam or name)(key or issuer.master_key, issuer.id)
+    return Terminal(transmit, chosen, counter=address if counter is None else counter)
 
 
 @click.group()
 def itso() -> None:
-    """Inspect ITSO cards, and run their benchmark transactions."""
+    """Inspect ITSO cards, and run their benchmark transactions.
+
+    The ISAM and the counter are those of the card's profile. A saved card or a dump does not
+    state them: if they are not the defaults, give --key, --isam and --counter.
+    """
 
 
 @itso.command()
-@_shared_options
+@_card_options
+@click.option(
+    "--state",
+    type=click.Path(path_type=Path, exists=True, file_okay=False),
+    metavar="DIR",
+    help="Show the card as DIR keeps it.",
+)
 @click.pass_context
 def show(
-    ctx: click.Context, /, card: str, state: Path | None, chip: str | None, **options: Any
+    ctx: click.Context,
+    /,
+    card: str,
+    uid: bytes | None,
+    chip: str | None,
+    state: Path | None,
+    **isam_options: Any,
 ) -> None:
     """Print the shell, products, balance, journeys and seal checks.
 
     Exits with 1 if the directory or a product cannot be trusted.
     """
-    from tapsim.daemon.bench import Bench
     from tapsim.itso.terminal.report import report
+    from tapsim.profiles.state import StateFolder
+    from tapsim.reader.reader import Reader
 
-    with Bench(state=state, chip=chip) as bench:
-        reader = bench.add_reader()
-        reader.insert(bench.load(card, reader))
-        contents = _terminal(reader.transmit, **options).read()
+    fresh, reader = load(card, uid=uid, chip=chip), Reader()
+    if state is None:
+        reader.insert(fresh)
+    else:
+        with closing(StateFolder(state)) as folder:
+            reader.insert(folder.resume(card, fresh))
+    contents = _terminal(reader.transmit, fresh, **isam_options).read()
     click.echo("\n".join(map(printable, report(contents))))
     for fault in contents.faults:
         complain(fault)
@@ -92,7 +124,14 @@ def show(
 
 
 @itso.command()
-@_shared_options
+@_card_options
+@click.option(
+    "--state",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Keep the card's memory in DIR, and go on from there.",
+)
+@click.option("--model", type=MODEL, default="generic", help="The reader to behave as.")
 @click.option(
     "--driver",
     type=click.Choice(["auto", "vpcd", "native"], case_sensitive=False),
@@ -100,7 +139,17 @@ def show(
     help="The pcscd driver.",
 )
 @click.pass_context
-def transact(ctx: click.Context, /, card: str, **options: Any) -> None:
+def transact(
+    ctx: click.Context,
+    /,
+    card: str,
+    uid: bytes | None,
+    chip: str | None,
+    state: Path | None,
+    model: str,
+    driver: str,
+    **isam_options: Any,
+) -> None:
     """Run the benchmark transactions through a private pcscd.
 
     Prints each exchange and its time. Exits with 0 if all verify, and with 1 if one does not.
@@ -109,16 +158,18 @@ def transact(ctx: click.Context, /, card: str, **options: Any) -> None:
     from tapsim.itso.errors import ItsoError
     from tapsim.links.pcsc import Context
 
-    of_daemon = {name: options.pop(name) for name in ("driver", "state", "chip")}
-    arguments = [f"--{name}={value}" for name, value in of_daemon.items() if value is not None]
-    exchange: list[tuple[bytes, bytes]] = []
+    exchange: _Exchange = []
 
     def transmit(apdu: bytes) -> bytes:
         exchange.append((apdu, connection.transmit(apdu)))
         return exchange[-1][1]
 
-    terminal = _terminal(transmit, **options)
-    with DaemonProcess(*arguments, f"./{card}" if card.startswith("-") else card) as daemon:
+    terminal = _terminal(transmit, load(card, uid=uid, chip=chip), **isam_options)
+    arguments = [f"--model={model}", f"--driver={driver}", *([f"--state={state}"] if state else [])]
+    with DaemonProcess("--readers=1", *arguments) as daemon:
+        daemon.client.ask(
+            "insert", card=card, uid=uid.hex() if uid else None, chip=chip, cwd=str(Path.cwd())
+        )
         os.environ.update(daemon.status["environment"])
         with Context() as context:
             connection = context.connect(daemon.status["readers"][0]["name"])
@@ -130,7 +181,7 @@ def transact(ctx: click.Context, /, card: str, **options: Any) -> None:
         ctx.exit(DOES_NOT_VERIFY)
 
 
-def _run(benchmark: "Benchmark", exchange: list[tuple[bytes, bytes]]) -> bool:
+def _run(benchmark: "Benchmark", exchange: _Exchange) -> bool:
     """The exchange is printed afterwards, so that printing is not timed."""
     from tapsim.itso.errors import ItsoError
 

@@ -11,6 +11,7 @@ Cipher = Literal["des", "aes"]
 
 BUILT_IN = "test"
 ENTRY_POINT_GROUP = "tapsim.isam"
+KEY_SIZE, MID_SIZE = 16, 8
 DEFAULT_KEY = b"tapsim test ISAM"
 DEFAULT_ID = 0x00080001
 """Serial number 1 of operator 1."""
@@ -32,15 +33,17 @@ class Binding:
 
 def mid_of(uid: bytes) -> bytes:
     """Table 47, and the same for a UID that has not 7 bytes."""
-    return uid.rjust(8, b"\x00")[-8:]
+    return uid.rjust(MID_SIZE, b"\x00")[-MID_SIZE:]
 
 
 class Isam(ABC):
     """All that TS 1000-10 leaves to part 8. The static methods are what a card computes too."""
 
     def __init__(self, master_key: bytes = DEFAULT_KEY, id: int = DEFAULT_ID) -> None:
-        if len(master_key) != 16:
-            raise ValueError(f"an ISAM's master key has 16 bytes, not {len(master_key)}")
+        if not 0 <= id < 1 << 32:
+            raise ValueError(f"an ISAM's ID has 32 bits, so it cannot be {id}")
+        if len(master_key) != KEY_SIZE:
+            raise ValueError(f"an ISAM's master key has {KEY_SIZE} bytes, not {len(master_key)}")
         self.master_key = master_key
         self.id = id
 

@@ -9,6 +9,7 @@ from tapsim.codec.status import SW, Refusal
 from tapsim.codec.tlv import tlv
 from tapsim.itso.isam import BUILT_IN, isam_named
 
+FCI_TEMPLATE, PROPRIETARY_TEMPLATE, _DF_NAME = 0x6F, 0xA5, 0x84
 AID = bytes.fromhex("A000000216") + b"ITSO-1"
 SELECT, BY_NAME = 0xA4, 0x04
 PASSWORD_SIZE = CHALLENGE_SIZE = MAC_SIZE = 8
@@ -20,7 +21,10 @@ Commands = Mapping[tuple[int, int], tuple[str, Callable[[Any, Command], bytes]]]
 def fci(objects: Mapping[int, bytes]) -> bytes:
     """The template of clauses 3.8.3.4, 12.4.6 and 13.8.1, around the proprietary `objects`."""
     proprietary = b"".join(tlv(tag, value) for tag, value in objects.items())
-    return tlv(0x6F, tlv(0x84, AID) + (tlv(0xA5, proprietary) if objects else b""))
+    return tlv(
+        FCI_TEMPLATE,
+        tlv(_DF_NAME, AID) + (tlv(PROPRIETARY_TEMPLATE, proprietary) if objects else b""),
+    )
 
 
 class Applet(ContactlessCard):
@@ -33,7 +37,7 @@ class Applet(ContactlessCard):
     SETTINGS: ClassVar[tuple[str, ...]]
 
     def power_up(self) -> None:
-        self._isam = isam_named(self.memory.cells.get("isam", BUILT_IN.encode()).decode())
+        self._isam = isam_named(self.isam_name)
         super().power_up()
 
     @property
@@ -49,14 +53,21 @@ class Applet(ContactlessCard):
 
     def respond(self, command: Command) -> bytes:
         if known := self.COMMANDS.get((command.cla, command.ins)):
-            return known[1](self, command)
+            _name, handler = known
+            return handler(self, command)
         if all(command.cla != cla for cla, _ in self.COMMANDS):
             raise Refusal(SW.UNKNOWN_CLASS, f"the card has no class {command.cla:02X}")
         reason = f"the card has no instruction {command.ins:02X} in class {command.cla:02X}"
         raise Refusal(SW.UNKNOWN_INSTRUCTION, reason)
 
-    def _password(self, index: int) -> bytes:
-        return self.memory["passwords"][index * PASSWORD_SIZE :][:PASSWORD_SIZE]
+    @property
+    def isam_name(self) -> str:
+        return self.memory.cells.get("isam", BUILT_IN.encode()).decode()
+
+    @property
+    def passwords(self) -> list[bytes]:
+        stored = self.memory.cells.get("passwords", b"")
+        return [stored[at : at + PASSWORD_SIZE] for at in range(0, len(stored), PASSWORD_SIZE)]
 
 
 def expect_parameters(command: Command, p1: int, p2: int) -> None:

@@ -22,25 +22,33 @@ from tapsim.itso.applets.base import (
     expect_parameters,
     fci,
 )
-from tapsim.itso.groups.sealing import TRAILER_SIZE, group_size
+from tapsim.itso.groups.sizes import (
+    ENTRY_SIZE,
+    HEADER_SIZE,
+    LOG_RECORD_SIZE,
+    TRAILER_SIZE,
+    group_size,
+)
 from tapsim.itso.isam import Cipher, mid_of
 
 CHIP = Chip(name="itso-pim", description="ITSO CMD11, a programmable intelligent medium")
 
 CLASS = 0x90
-AUTHENTICATE, READ_IPE, READ_VRG, READ_LOG, UPDATE_IPE = range(0x10, 0x1A, 2)
-UPDATE_VRG, UPDATE_LOG, UPDATE_DIR, END_SESSION, RESELECT = range(0x1A, 0x24, 2)
+AUTHENTICATE, END_SESSION, RESELECT = 0x10, 0x20, 0x22
+READ_IPE, READ_VRG, READ_LOG = 0x12, 0x14, 0x16
+UPDATE_IPE, UPDATE_VRG, UPDATE_LOG, UPDATE_DIR = 0x18, 0x1A, 0x1C, 0x1E
 # The FCI's tags (table 113).
 SHELL, CAPABILITIES, DIRECTORY, OID_LIST, LAST_CCS, CHALLENGE, PSEUDO_MID, MID = range(0xC0, 0xC8)
 
 KSC_BY_CIPHER: dict[Cipher, int] = {"des": 1, "aes": 2}
-LOG_RECORDS, LOG_RECORD_SIZE = 5, 48
+LOG_RECORDS = 5
 LARGEST_GROUP = 247
 """Clause 12.4.11."""
 
 _DEBUG = 0x01
 _KSC_OFFSET = 12
-_ENTRY_SIZE = 5
+_DEFAULT_COMMAND_SET = bytes(2)
+_RANDOM_UID_START, _UID_SIZE_BITS = b"\x08", 0xC0
 
 
 def cipher_for(ksc: int) -> Cipher:
@@ -90,8 +98,8 @@ class PimApplet(Applet):
         if isinstance(identity, TypeB):
             return replace(identity, uid=self.random.draw(4))
         # ISO 14443-3, clause 6.5.4: a random UID has single size and starts with 08.
-        atqa = bytes((identity.atqa[0] & 0x3F, identity.atqa[1]))
-        return replace(identity, uid=b"\x08" + self.random.draw(3), atqa=atqa)
+        atqa = bytes((identity.atqa[0] & ~_UID_SIZE_BITS, identity.atqa[1]))
+        return replace(identity, uid=_RANDOM_UID_START + self.random.draw(3), atqa=atqa)
 
     def exchange(self, command: bytes) -> bytes:
         session = self._session
@@ -113,7 +121,7 @@ class PimApplet(Applet):
     @property
     def _entries(self) -> int:
         """E. There is a password for each, and one for the directory."""
-        return len(self.memory["passwords"]) // PASSWORD_SIZE - 1
+        return len(self.passwords) - 1
 
     @property
     def _cipher(self) -> Cipher:
@@ -126,7 +134,10 @@ class PimApplet(Applet):
         if command.data != AID or not self.is_issued:
             raise Refusal(SW.NOT_FOUND, "the card has no application with that AID")
         memory, is_random = self.memory, self._has_random_mid
-        objects = {SHELL: memory["pseudo shell" if is_random else "shell"], CAPABILITIES: bytes(2)}
+        objects = {
+            SHELL: memory["pseudo shell" if is_random else "shell"],
+            CAPABILITIES: _DEFAULT_COMMAND_SET,
+        }
         if not is_random or self.has("directory_in_random_fci"):
             objects |= self._directory_objects()
         challenge = self.random.draw(CHALLENGE_SIZE)
@@ -141,14 +152,18 @@ class PimApplet(Applet):
         """Clause 12.4.16. The session ends, and the next Authenticate takes the card's own key."""
         expect_parameters(command, 0, 0)
         expect_data(command, 0)
-        self._open_session()
+        self._required_session()
         challenge = self.random.draw(CHALLENGE_SIZE)
-        objects = {SHELL: self.memory["shell"], CAPABILITIES: bytes(2)} | self._directory_objects()
+        objects = {
+            SHELL: self.memory["shell"],
+            CAPABILITIES: _DEFAULT_COMMAND_SET,
+        } | self._directory_objects()
         response = _whole(fci(objects | {CHALLENGE: challenge, MID: mid_of(self.uid)}), command)
         self._session, self._challenge, self._shows_real_mid = None, challenge, True
         return response
 
     def _directory_objects(self) -> dict[int, bytes]:
+        # The OID, with its extension flag, is an entry's first 14 bits.
         oids = (int.from_bytes(self._entry(n)[:2]) >> 2 for n in range(1, self._entries))
         return {
             DIRECTORY: self.memory["directory"],
@@ -156,7 +171,7 @@ class PimApplet(Applet):
         }
 
     def _entry(self, number: int) -> bytes:
-        return self.memory["directory"][2 + _ENTRY_SIZE * (number - 1) :][:_ENTRY_SIZE]
+        return self.memory["directory"][HEADER_SIZE + ENTRY_SIZE * (number - 1) :][:ENTRY_SIZE]
 
     def _authenticate(self, command: Command) -> bytes:
         expect_parameters(command, 0, 0)
@@ -193,13 +208,13 @@ class PimApplet(Applet):
     def _update_group(self, command: Command) -> bytes:
         cell, group = self._cell_of_group(command), command.data[PASSWORD_SIZE:]
         fits = TRAILER_SIZE < len(group) == group_size(group) <= LARGEST_GROUP
-        self._updates(command, command.p1, fits)[cell] = group
+        self._pending(command, command.p1, fits)[cell] = group
         return SW.OK
 
     def _update_log(self, command: Command) -> bytes:
         expect_parameters(command, 0, 0)
         fits = PASSWORD_SIZE <= len(command.data) <= PASSWORD_SIZE + LOG_RECORD_SIZE
-        updates = self._updates(command, self._entries, fits)
+        updates = self._pending(command, self._entries, fits)
         record = command.data[PASSWORD_SIZE:].ljust(LOG_RECORD_SIZE, b"\x00")
         updates["log"] = record + updates.get("log", self.memory["log"])[:-LOG_RECORD_SIZE]
         return SW.OK
@@ -208,7 +223,7 @@ class PimApplet(Applet):
         expect_parameters(command, 0, 0)
         directory = command.data[PASSWORD_SIZE:]
         fits = len(directory) == len(self.memory["directory"])
-        self._updates(command, self._entries + 1, fits)["directory"] = directory
+        self._pending(command, self._entries + 1, fits)["directory"] = directory
         return SW.OK
 
     def _cell_of_group(self, command: Command) -> str:
@@ -217,21 +232,21 @@ class PimApplet(Applet):
             raise Refusal(SW.INCORRECT_P1_P2, reason)
         return f"{'ipe' if command.ins in (READ_IPE, UPDATE_IPE) else 'values'} {command.p1}"
 
-    def _updates(self, command: Command, sector: int, fits: bool) -> dict[Address, bytes]:
+    def _pending(self, command: Command, sector: int, fits: bool) -> dict[Address, bytes]:
         """Where an update waits for EndSession, once it has passed its checks."""
         if not fits:
             raise Refusal(SW.WRONG_LENGTH, "the data is a password and a whole data group")
-        session = self._open_session()
+        session = self._required_session()
         if session.is_generic:
             raise Refusal(SW.SECURITY_NOT_SATISFIED, "Reselect and authenticate again to update")
-        if command.data[:PASSWORD_SIZE] != self._password(sector - 1):
+        if command.data[:PASSWORD_SIZE] != self.passwords[sector - 1]:
             self._session = None  # clause 12.4.5: a cryptographic failure changes nothing
             raise Refusal(SW.SECURITY_NOT_SATISFIED, f"wrong password for sector {sector}")
         return session.updates
 
     def _end_session(self, command: Command) -> bytes:
         """Clause 12.4.15. The hash does not cover this command, so its form must be exact."""
-        session = self._open_session()
+        session = self._required_session()
         self.deselect()
         expect_parameters(command, 0, command.p2 & _DEBUG)
         expect_data(command, MAC_SIZE)
@@ -246,7 +261,7 @@ class PimApplet(Applet):
         self.memory.commit({**session.updates, "last ccs": ccs})
         return ccs + SW.OK
 
-    def _open_session(self) -> _Session:
+    def _required_session(self) -> _Session:
         if self._session is None:
             raise Refusal(SW.SECURITY_NOT_SATISFIED, "that takes a secure session")
         return self._session

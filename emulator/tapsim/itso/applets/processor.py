@@ -1,17 +1,15 @@
 """CMD2, the generic microprocessor card (clause 3)."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import ClassVar
 
 from tapsim.cards.card import Chip
-from tapsim.cards.iso7816.files import MF_ID, File, Structure
+from tapsim.cards.iso7816.files import File
 from tapsim.cards.iso7816.selection import control_information, find
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal, wrong_le
 from tapsim.codec.tlv import tlv
 from tapsim.itso.applets.base import (
-    AID,
     BY_NAME,
     CHALLENGE_SIZE,
     MAC_SIZE,
@@ -22,6 +20,18 @@ from tapsim.itso.applets.base import (
     expect_data,
     expect_parameters,
     fci,
+)
+from tapsim.itso.applets.processor_files import (
+    ITSO_DF,
+    MF,
+    PARAMETER_EF,
+    PRIVATE_SUBTYPES,
+    cell_of,
+    file_tree,
+    is_private,
+    private_cell,
+    sector_cell,
+    sector_of,
 )
 from tapsim.itso.isam import CARD_KEY, SECOND_KEY, Isam
 
@@ -34,29 +44,23 @@ GET_CHALLENGE, EXTERNAL_AUTHENTICATE, INTERNAL_AUTHENTICATE = 0x84, 0x82, 0x88
 SECURED = 0x04
 BY_PATH = 0x08
 BY_SHORT_ID = 0x80
-PARAMETER_SHORT_ID = 0x0F
 TRIPLE_DES_WITH_MAC = 0x03
 # The Parameter EF's tags (clause 3.7.2.3).
 ALGORITHM, VERIFY_CODES, SHORT_ID, DIRECTORY_SIZE, ANTI_TEAR, DF_ID, DF_PATH = range(0xC1, 0xC8)
-LARGEST_SECTOR, LARGEST_DIRECTORY = 208, 247
+LARGEST_SECTOR, LARGEST_FILE = 208, 247
 """So that the FCI, which holds a sector, and an update with its MAC fit in short APDUs."""
-ONE_KEY, TWO_KEYS = 2, 3
-"""The KSC (table 16)."""
 
-_ITSO_DF_ID = b"IT"
+_ONE_KEY = 2
+"""A KSC (table 16)."""
+_FCI_SHELL, _FCI_PARAMETERS = 0xC0, 0xE0
 _EXTERNAL_KEY, _INTERNAL_KEY, _PASSWORD = 0x81, 0x82, 0x81
 _TYPE_A_ANTI_TEAR = b"\x01"
 _WRONG_MAC = b"\x69\x88"
-_MF, _ITSO_DF, _PARAMETER_EF, _FIRST_SECTOR_DF = range(4)
-
-
-def sector_df_id(sector: int) -> bytes:
-    return bytes((0x01, sector))
 
 
 def internal_key(ksc: int) -> int:
     """The ISAM's number for the key of INTERNAL AUTHENTICATE."""
-    return CARD_KEY if ksc == ONE_KEY else SECOND_KEY
+    return CARD_KEY if ksc == _ONE_KEY else SECOND_KEY
 
 
 @dataclass
@@ -74,40 +78,24 @@ class Channel:
         return self.isam.mac("des", self.key, covered)
 
 
-@lru_cache
-def _file_tree(sectors: int, short_id: int) -> list[File]:
-    """Figure 1. Each storage DF is followed by its EF."""
-    files = [
-        File(_MF, _MF, Structure.DIRECTORY, MF_ID),
-        File(_ITSO_DF, _MF, Structure.DIRECTORY, _ITSO_DF_ID, AID),
-        File(_PARAMETER_EF, _ITSO_DF, Structure.TRANSPARENT, b"\x00\x0f", sfi=PARAMETER_SHORT_ID),
-    ]
-    for sector in range(sectors):
-        df = len(files)
-        files.append(File(df, _ITSO_DF, Structure.DIRECTORY, sector_df_id(sector)))
-        files.append(File(df + 1, df, Structure.TRANSPARENT, b"\x00\x01", sfi=short_id))
-    return files
-
-
-def _sector_of(file: File) -> int:
-    return (file.number - _FIRST_SECTOR_DF) // 2
-
-
 class ProcessorApplet(Applet):
-    """Further cells: `sector N`, `external key`, `internal key` and `short id`."""
+    """Further cells: `sector N`, `private N`, `external key`, `internal key` and `short id`."""
 
     SETTINGS = ("select_by_path", "plain_updates", "short_fci")
 
     def power_up(self) -> None:
-        cells = self.memory.cells
-        self._sectors = len(cells.get("passwords", b"")) // PASSWORD_SIZE
-        self._files = _file_tree(self._sectors, cells.get("short id", b"\x01")[0])
-        if not self.is_issued:
-            self._files = self._files[:_ITSO_DF]
+        self._files = [MF]
+        if self.is_issued:
+            short_id = self.memory["short id"][0]
+            self._files = file_tree(len(self.passwords), self.private_subtypes, short_id)
         super().power_up()
 
+    @property
+    def private_subtypes(self) -> tuple[int, ...]:
+        return tuple(n for n in PRIVATE_SUBTYPES if private_cell(n) in self.memory.cells)
+
     def deselect(self) -> None:
-        self._directory = self._files[_MF]
+        self._directory = MF
         self._current: File | None = None
         self._end_session()
 
@@ -121,15 +109,14 @@ class ProcessorApplet(Applet):
     def _select(self, command: Command) -> bytes:
         file = self._find(command)
         directory = file if file.is_directory else self._files[file.parent]
-        if file.number == _ITSO_DF:
-            file = replace(file, fci=self._application_fci())
+        described = replace(file, fci=self._application_fci()) if file is ITSO_DF else file
         size = 0 if file.is_directory else len(self._content(file))
-        information = control_information(file, size, command)
+        information = control_information(described, size, command)
         if len(information) > command.most_expected:
             raise Refusal(wrong_le(len(information)), f"the template has {len(information)} bytes")
-        if command.p1 == BY_NAME or file.number == _MF:
+        if command.p1 == BY_NAME or file is MF:
             self._end_session()
-        self._is_verified &= directory.number == self._directory.number
+        self._is_verified &= directory is self._directory
         self._directory, self._current = directory, None if file.is_directory else file
         return information + SW.OK
 
@@ -139,9 +126,9 @@ class ProcessorApplet(Applet):
             raise Refusal(SW.INCORRECT_P1_P2, "this card does not select by path")
         here = self._directory
         file = find(self._files, here, command)
-        if command.p1 != BY_NAME and file.number != _MF:
+        if command.p1 != BY_NAME and file is not MF:
             self._check_selected()
-        is_sideways = file.parent == here.parent == _ITSO_DF and file is not here
+        is_sideways = file.parent == here.parent == ITSO_DF.number and file is not here
         if is_sideways and not by_path:  # clause 3.11.1.2
             raise Refusal(SW.NOT_FOUND, f"select the ITSO DF to get from {here} to {file}")
         return file
@@ -149,17 +136,17 @@ class ProcessorApplet(Applet):
     def _application_fci(self) -> bytes:
         if self.has("short_fci"):
             return fci({})
-        return fci({0xC0: self.memory["sector 0"], 0xE0: self._parameters()})
+        return fci({_FCI_SHELL: self.memory[sector_cell(0)], _FCI_PARAMETERS: self._parameters()})
 
     def _parameters(self) -> bytes:
-        directory_size = len(self.memory[f"sector {self._sectors - 1}"])
+        directory_size = len(self.memory[sector_cell(len(self.passwords) - 1)])
         objects = {
             ALGORITHM: bytes((TRIPLE_DES_WITH_MAC, 0x00, _EXTERNAL_KEY, _INTERNAL_KEY)),
             VERIFY_CODES: bytes((0x00, _PASSWORD)),
             SHORT_ID: self.memory["short id"],
             DIRECTORY_SIZE: bytes((directory_size,)),
             ANTI_TEAR: _TYPE_A_ANTI_TEAR,
-            DF_PATH if self.has("select_by_path") else DF_ID: _ITSO_DF_ID,
+            DF_PATH if self.has("select_by_path") else DF_ID: ITSO_DF.id,
         }
         return b"".join(tlv(tag, value) for tag, value in objects.items())
 
@@ -200,10 +187,11 @@ class ProcessorApplet(Applet):
         self._check_selected()
         expect_parameters(command, 0, _PASSWORD)
         expect_data(command, PASSWORD_SIZE)
-        self._session()
-        if self._directory.number == _ITSO_DF:
+        self._required_channel()
+        sector = sector_of(self._directory)
+        if sector is None:
             raise Refusal(SW.REFERENCE_NOT_FOUND, "only a storage DF has an access key")
-        self._is_verified = command.data == self._password(_sector_of(self._directory))
+        self._is_verified = command.data == self.passwords[sector]
         if not self._is_verified:
             raise Refusal(SW.FAILED, f"that is not the access key of {self._directory}")
         return SW.OK
@@ -216,7 +204,7 @@ class ProcessorApplet(Applet):
         data = self._content(file)[offset:][: command.most_expected]
         status = SW.END_REACHED if command.le > len(data) else SW.OK
         if command.cla == SECURED:
-            data += self._session().next_mac(self._directory.id, command, data)
+            data += self._next_mac(command, data)
         return data + status
 
     def _update_binary(self, command: Command) -> bytes:
@@ -226,22 +214,22 @@ class ProcessorApplet(Applet):
         if not data:
             raise Refusal(SW.WRONG_LENGTH, "UPDATE BINARY has no data to write")
         file, offset = self._place_in_file(command)
-        channel = self._session()
         self._check_may_update(file, is_secured)
         old = self._content(file)
         if offset + len(data) > len(old):
             raise Refusal(SW.NO_SPACE, f"the data runs past the end of {file}")
-        if is_secured and command.data != data + channel.next_mac(
-            self._directory.id, command, data
-        ):
+        if is_secured and command.data != data + self._next_mac(command, data):
             self._end_session()
             raise Refusal(_WRONG_MAC, "the MAC is wrong, which ends the session")
         new = old[:offset] + data + old[offset + len(data) :]
-        self.memory.write(f"sector {_sector_of(file)}", new)
+        self.memory.write(cell_of(self._directory), new)
         return SW.OK
 
     def _check_may_update(self, file: File, is_secured: bool) -> None:
-        if file.number == _PARAMETER_EF:
+        if is_private(self._directory):  # clause 3.7.7.2 leaves the conditions to its owner
+            return
+        self._required_channel()
+        if file is PARAMETER_EF:
             raise Refusal(SW.SECURITY_NOT_SATISFIED, "the Parameter EF is read-only")
         if not self._is_verified:
             raise Refusal(SW.SECURITY_NOT_SATISFIED, f"VERIFY the key of {self._directory} first")
@@ -263,15 +251,18 @@ class ProcessorApplet(Applet):
         return self._current, offset
 
     def _content(self, file: File) -> bytes:
-        if file.number == _PARAMETER_EF:
+        if file is PARAMETER_EF:
             return self._parameters()
-        return self.memory[f"sector {_sector_of(file)}"]
+        return self.memory[cell_of(self._files[file.parent])]
 
     def _check_selected(self) -> None:
-        if self._directory.number == _MF:
+        if self._directory is MF:
             raise Refusal(SW.CONDITIONS_NOT_SATISFIED, "select the ITSO application by its AID")
 
-    def _session(self) -> Channel:
+    def _next_mac(self, command: Command, data: bytes) -> bytes:
+        return self._required_channel().next_mac(self._directory.id, command, data)
+
+    def _required_channel(self) -> Channel:
         if self._channel is None:
             raise Refusal(SW.SECURITY_NOT_SATISFIED, "that takes mutual authentication")
         return self._channel

@@ -2,7 +2,8 @@
 
 from tapsim.itso.errors import ItsoError
 
-_OTP_BITS = 32
+OTP_SIZE = 4
+_OTP_BITS = 8 * OTP_SIZE
 
 ABACUS_LAST_USE, ABACUS_RETIRED = 15, 16
 
@@ -15,7 +16,7 @@ def scaled_backup(remaining: int, scaling: int) -> bytes:
             f"{remaining} rides at a scaling factor of {scaling} need {unset} OTP bits, "
             f"and there are {_OTP_BITS} (annex C.1)"
         )
-    return ((1 << _OTP_BITS - unset) - 1).to_bytes(4)
+    return ((1 << _OTP_BITS - unset) - 1).to_bytes(OTP_SIZE)
 
 
 def refund(otp: bytes, scaling: int) -> int:

@@ -7,14 +7,15 @@ from itertools import pairwise
 from bitstring import Bits, pack
 
 from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.geometry import Geometry
 from tapsim.itso.groups.kinds import DATE, FLAG, TIMESTAMP
 from tapsim.itso.groups.layout import HEADER, Field, Layout
-from tapsim.itso.groups.sealing import KEY_AND_ITERATION, SEAL_SIZE, Sealer
-from tapsim.itso.groups.shell import Geometry
+from tapsim.itso.groups.sealing import Sealer
+from tapsim.itso.groups.sizes import ENTRY_SIZE, SEAL_SIZE
 
 SEQUENCE_MODULUS = 256
 ENTRY = Layout(
-    5,
+    ENTRY_SIZE,
     Field("operator", 0, 14),  # its top bit is the OID extension flag, which adds 8192
     Field("type", 14, 5),
     Field("subtype", 19, 5),
@@ -22,7 +23,7 @@ ENTRY = Layout(
     Field("expiry", 26, 14, DATE),
 )
 LOG_ENTRY = Layout(
-    5,
+    ENTRY_SIZE,
     Field("has_record", 0, 1, FLAG),  # normal mode, as against basic
     Field("product", 1, 5),
     Field("time", 8, 24, TIMESTAMP),
@@ -54,7 +55,7 @@ class Directory:
     @classmethod
     def empty(cls, geometry: Geometry, *, has_log: bool, is_blocked: bool) -> "Directory":
         entries = dict.fromkeys(range(1, geometry.entries + 1), bytes(ENTRY.size))
-        links = dict.fromkeys(range(1, geometry.sectors - 2), 0)
+        links = dict.fromkeys(geometry.data_sectors, 0)
         return cls(geometry, _HAS_LOG * has_log | _BLOCKED * is_blocked, entries, links)
 
     @classmethod
@@ -81,8 +82,8 @@ class Directory:
             HEADER.pack({"bitmap": self.bitmap, "revision": 1})
             + b"".join(self.entries.values())
             + table[:size].ljust(size, b"\x00")
-            + bytes((self.sequence, KEY_AND_ITERATION))
-            + sealer.isam.id.to_bytes(4)
+            + bytes((self.sequence,))
+            + sealer.signer
         )
         return dataset + sealer.seal(dataset)
 
@@ -124,4 +125,4 @@ def has_good_seal(data: bytes, geometry: Geometry, sealer: Sealer) -> bool:
 
 
 def _chain_format(geometry: Geometry) -> str:
-    return f"{geometry.sectors - 3}*u{geometry.link_width}"
+    return f"{len(geometry.data_sectors)}*u{geometry.link_width}"

@@ -110,12 +110,17 @@ class Timestamp(Kind):
         if value is None:
             return 0
         minutes = (value.replace(tzinfo=None) - _DTS_ZERO) // _MINUTE
-        if not -(1 << 23) <= minutes < 1 << 23:
-            raise ValueError(f"{value} is not between 2012-12-13 and 2044-11-06")
-        return minutes % (1 << 24)
+        try:
+            return SIGNED.encode(minutes, width)
+        except ValueError:
+            raise ValueError(f"{value} is not between 2012-12-13 and 2044-11-06") from None
 
     def decode(self, bits: int, width: int) -> datetime | None:
         return _DTS_ZERO + _MINUTE * SIGNED.decode(bits, width) if bits else None
+
+
+class TimeOfDay(Kind):
+    """Minutes after midnight."""
 
 
 class BirthDate(Kind):
@@ -136,11 +141,33 @@ DATE, TIMESTAMP = Date(), Timestamp()
 
 CURRENCY = Code({0: "GBP", 1: "EUR"})
 PAYMENT = Code(
-    {1: "cash", 2: "cheque", 3: "bank-card", 5: "account"}
-    | {8: "stored-rights", 12: "auto-renew", 14: "voucher"}
+    {
+        1: "cash",
+        2: "cheque",
+        3: "bank-card",
+        5: "account",
+        8: "stored-rights",
+        12: "auto-renew",
+        14: "voucher",
+    }
 )
 EVENT = Code(
-    dict(enumerate(("unspecified", "sale", "outward", "undo", "top-up", "auto-top-up", "return")))
-    | dict(enumerate(("debit", "exchange", "redeem", "refund", "check-in", "check-out"), 7))
-    | {13: "activate", 14: "multi-leg", 15: "account-payment"}
+    {
+        0: "unspecified",
+        1: "sale",
+        2: "outward",
+        3: "undo",
+        4: "top-up",
+        5: "auto-top-up",
+        6: "return",
+        7: "debit",
+        8: "exchange",
+        9: "redeem",
+        10: "refund",
+        11: "check-in",
+        12: "check-out",
+        13: "activate",
+        14: "multi-leg",
+        15: "account-payment",
+    }
 )

@@ -7,6 +7,7 @@ from bitstring import BitArray, Bits
 
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.groups.kinds import NUMBER, Kind
+from tapsim.itso.groups.sizes import BLOCK, HEADER_SIZE
 
 Values = dict[str, Any]
 
@@ -60,9 +61,8 @@ def moved(fields: tuple[Field, ...], by: int) -> tuple[Field, ...]:
     return tuple(field._replace(at=field.at + by) for field in fields)
 
 
-BLOCK = 4
 _LARGEST_DATASET = 63 * BLOCK
-HEADER = Layout(2, Field("blocks", 0, 6), Field("bitmap", 6, 6), Field("revision", 12, 4))
+HEADER = Layout(HEADER_SIZE, Field("blocks", 0, 6), Field("bitmap", 6, 6), Field("revision", 12, 4))
 """How every data group starts."""
 
 

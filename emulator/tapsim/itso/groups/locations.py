@@ -1,7 +1,7 @@
 """Locations, and the other elements whose length varies. Their values are text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,24 +10,29 @@ from tapsim.itso.groups.kinds import Kind
 from tapsim.itso.groups.layout import Field, Values
 
 _NLC, _STOP, _ZONE, _ATCO, _NONE = 203, 206, 207, 211, 255
-_FORMS = "nlc 1072, stop 12345678, zone 3, atco 0100BRP90310, or a type and hex as in 204 07"
+_NAMED_FORMS: dict[str, tuple[int, str, Callable[[str], bytes]]] = {
+    "nlc": (_NLC, r"\w{4}", str.encode),
+    "stop": (_STOP, r"\d{8}", bytes.fromhex),
+    "zone": (_ZONE, r"\d{1,9}", lambda code: int(code).to_bytes(4)),
+    "atco": (_ATCO, r"\w{1,12}", str.encode),
+}
+"""The type, the pattern of its code, and how that becomes the body."""
+_HEX = re.compile(r"([0-9A-Fa-f]{2} ?){1,32}")
+_EXAMPLES = "nlc 1072, stop 12345678, zone 3, atco 0100BRP90310, or a type and hex as in 204 07"
 
 
 def location_bytes(text: str) -> tuple[int, bytes]:
     """The location's type and body. Raises ValueError."""
-    match text.split(maxsplit=1):
-        case []:
-            return _NONE, b""
-        case [form, code] if re.fullmatch(r"(?ai)nlc \w{4}|atco \w{1,12}", f"{form} {code}"):
-            return _NLC if form.lower() == "nlc" else _ATCO, code.encode()
-        case [form, code] if re.fullmatch(r"(?ai)stop \d{8}", f"{form} {code}"):
-            return _STOP, bytes.fromhex(code)
-        case [form, code] if re.fullmatch(r"(?ai)zone \d{1,9}", f"{form} {code}"):
-            return _ZONE, int(code).to_bytes(4)
-        case [form, code] if re.fullmatch(r"(?ai)(1?\d?\d|2[0-4]\d|25[0-4])", form):
-            if re.fullmatch(r"(?ai)([\da-f]{2} ?){1,32}", code):
-                return int(form), bytes.fromhex(code)
-    raise ValueError(f"{text[:40]!r} is not a location; write {_FORMS}")
+    form, _, code = " ".join(text.split()).partition(" ")
+    if not form:
+        return _NONE, b""
+    if form.lower() in _NAMED_FORMS:
+        number, pattern, encode = _NAMED_FORMS[form.lower()]
+        if re.fullmatch(pattern, code, re.ASCII):
+            return number, encode(code)
+    elif re.fullmatch(r"[0-9]{1,3}", form) and int(form) < _NONE and _HEX.fullmatch(code):
+        return int(form), bytes.fromhex(code)
+    raise ValueError(f"{text[:40]!r} is not a location; write {_EXAMPLES}")
 
 
 def location_text(form: int, body: bytes) -> str:

@@ -8,13 +8,12 @@ from tapsim.itso.groups.datasets import Format
 from tapsim.itso.groups.kinds import CURRENCY, EVENT, PAYMENT, SIGNED, TIMESTAMP
 from tapsim.itso.groups.layout import Field, Layout, Values, with_header
 from tapsim.itso.groups.locations import ShortLocation
-from tapsim.itso.groups.sealing import TRAILER_SIZE
+from tapsim.itso.groups.sizes import LOG_RECORD_SIZE, TRAILER_SIZE
 
-RECORD_SIZE = 48
 SLOTS_IN_USE = 2
 """Clause 8.7.5.3: terminals use two records, whatever the file holds."""
 
-_DATASET_SIZE = RECORD_SIZE - TRAILER_SIZE
+_DATASET_SIZE = LOG_RECORD_SIZE - TRAILER_SIZE
 _REVISION = 2
 _HEAD = Layout(
     7, Field("options", 16, 12), Field("event", 28, 4, EVENT), Field("time", 32, 24, TIMESTAMP)

@@ -2,18 +2,12 @@
 
 from dataclasses import dataclass
 
+from tapsim.itso.groups.sizes import SEAL_SIZE, TRAILER_SIZE, group_size
 from tapsim.itso.isam import Binding, Isam
 
-INSTANCE_SIZE = SEAL_SIZE = 8
-TRAILER_SIZE = INSTANCE_SIZE + SEAL_SIZE
-KEY_AND_ITERATION = 0x10
+_KEY_AND_ITERATION = 0x10
 """KID 1 and INS# 0."""
-SERIAL_MODULUS = 1 << 24
-
-
-def group_size(data: bytes) -> int:
-    """Of the group that starts `data`. Its first six bits count the dataset's blocks."""
-    return (int.from_bytes(data[:1]) & 0xFC) + TRAILER_SIZE
+_SERIAL_SIZE = 3
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class DataGroup:
     @property
     def serial(self) -> int:
         """The instance ID's ISAM sequence number."""
-        return int.from_bytes(self.instance[5:])
+        return int.from_bytes(self.instance[-_SERIAL_SIZE:])
 
     def __bytes__(self) -> bytes:
         return self.dataset + self.instance + self.seal
@@ -48,12 +42,16 @@ class Sealer:
     isam: Isam
     binding: Binding
 
+    @property
+    def signer(self) -> bytes:
+        """What an instance ID starts with, and a directory ends with: KID, INS# and ISAM ID."""
+        return bytes((_KEY_AND_ITERATION,)) + self.isam.id.to_bytes(4)
+
     def seal(self, data: bytes) -> bytes:
         return self.isam.seal(self.binding, data)
 
     def instance(self, serial: int) -> bytes:
-        isam_id, number = self.isam.id.to_bytes(4), serial % SERIAL_MODULUS
-        return bytes((KEY_AND_ITERATION,)) + isam_id + number.to_bytes(3)
+        return self.signer + (serial % (1 << 8 * _SERIAL_SIZE)).to_bytes(_SERIAL_SIZE)
 
     def group(self, dataset: bytes, instance: bytes, entry: bytes = b"") -> DataGroup:
         """The order is that of table 45d."""

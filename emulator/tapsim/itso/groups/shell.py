@@ -5,54 +5,35 @@ from datetime import date
 
 from tapsim.codec.checksums import crc_b
 from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.geometry import Geometry
 from tapsim.itso.groups.kinds import DATE, LAST_DATE, RAW
-from tapsim.itso.groups.layout import BLOCK, HEADER, Field, Layout, with_header
+from tapsim.itso.groups.layout import HEADER, Field, Layout, with_header
+from tapsim.itso.groups.sizes import dataset_size
 
 IIN = "633597"
+NUMBER_DIGITS = 17
+"""Of a card number, without its check digit."""
+MCRN_DIGITS = 20
 STORED_SIZE = 32
 """The room that a medium gives its shell: enough for one with an MCRN."""
 COMPACT = bytes.fromhex("18 01 04")
 """All that CMD4 stores of its shell (table 43)."""
 
+_ISSN_START = 10
 _FULL, _HAS_MCRN = 0b01, 0b10
-_MCRN_DIGITS = 20
+_SIZES_BY_BITMAP = {_FULL: 24, _FULL | _HAS_MCRN: STORED_SIZE}
 _LAYOUT = Layout(
     20,
     Field("isrn", 16, 72, RAW),
-    *(Field("fvc", 88, 8), Field("ksc", 96, 8), Field("kvc", 104, 8)),
+    Field("fvc", 88, 8),
+    Field("ksc", 96, 8),
+    Field("kvc", 104, 8),
     Field("expiry", 114, 14, DATE),
-    *(Field("B", 128, 8), Field("S", 136, 8), Field("E", 144, 8), Field("SCTL", 152, 8)),
+    Field("B", 128, 8),
+    Field("S", 136, 8),
+    Field("E", 144, 8),
+    Field("SCTL", 152, 8),
 )
-
-
-@dataclass(frozen=True)
-class Geometry:
-    sector_size: int
-    """B."""
-    sectors: int
-    """S."""
-    entries: int
-    """E."""
-    chain_size: int
-    """SCTL, in bytes."""
-
-    @classmethod
-    def of(cls, sector_size: int, sectors: int, entries: int) -> "Geometry":
-        """With a sector chain table that is just long enough."""
-        geometry = cls(sector_size, sectors, entries, 0)
-        return replace(geometry, chain_size=-(-geometry.link_width * (sectors - 3) // 8))
-
-    @property
-    def link_width(self) -> int:
-        """Psi: the bits of one entry in the sector chain table."""
-        return (self.sectors - 1).bit_length()
-
-    @property
-    def directory_size(self) -> int:
-        return 16 + 5 * self.entries + self.chain_size
-
-    def sectors_for(self, size: int) -> int:
-        return -(-size // self.sector_size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +52,15 @@ class Shell:
     def isrn(self) -> bytes:
         return bytes.fromhex(self.card_number)
 
+    @property
+    def operator(self) -> int:
+        """The OID."""
+        return int(self.card_number[len(IIN) : _ISSN_START])
+
+    @property
+    def stored(self) -> bytes:
+        return bytes(self).ljust(STORED_SIZE, b"\x00")
+
     def __bytes__(self) -> bytes:
         geometry = self.geometry
         head = _LAYOUT.pack(
@@ -78,14 +68,14 @@ class Shell:
             | {"expiry": self.expiry, "B": geometry.sector_size, "S": geometry.sectors}
             | {"E": geometry.entries, "SCTL": geometry.chain_size}
         )
-        mcrn = bytes.fromhex(self.mcrn.ljust(_MCRN_DIGITS, "F")) if self.mcrn else b""
+        mcrn = bytes.fromhex(self.mcrn.ljust(MCRN_DIGITS, "F")) if self.mcrn else b""
         bitmap = _FULL | (_HAS_MCRN if mcrn else 0)
         covered = with_header(head + mcrn + bytes(2), bitmap, self.revision)[:-2]
         return covered + crc_b(covered)
 
     def anonymous(self) -> "Shell":
         """The pseudo-shell that all of an operator's cards share (clause 13.8.1)."""
-        number = with_check_digit(self.card_number[:10].ljust(17, "0"))
+        number = with_check_digit(self.card_number[:_ISSN_START].ljust(NUMBER_DIGITS, "0"))
         return replace(self, card_number=number, mcrn="", expiry=LAST_DATE)
 
 
@@ -103,9 +93,8 @@ COMPACT_SHELL = Shell(
 
 def parse_shell(data: bytes) -> Shell:
     """A full shell from the start of `data`, checked as clause 3.17 says."""
-    header = HEADER.unpack(data)
-    size = header["blocks"] * BLOCK
-    if (size, header["bitmap"]) not in ((24, _FULL), (32, _FULL | _HAS_MCRN)) or len(data) < size:
+    header, size = HEADER.unpack(data), dataset_size(data)
+    if size != _SIZES_BY_BITMAP.get(header["bitmap"]) or len(data) < size:
         raise ItsoError(f"there is no ITSO shell: it would not start {data[:2].hex(' ').upper()}")
     if crc_b(data[: size - 2]) != data[size - 2 : size]:
         raise ItsoError("the shell is damaged: its SECRC is wrong")
@@ -114,12 +103,13 @@ def parse_shell(data: bytes) -> Shell:
     if not number.isdecimal() or number != with_check_digit(number[:-1]):
         raise ItsoError(f"the shell's card number, {number}, fails its check digit")
     geometry = Geometry(values["B"], values["S"], values["E"], values["SCTL"])
-    if not 1 <= geometry.entries <= geometry.sectors - 3:
+    if geometry.entries not in geometry.data_sectors:
         raise ItsoError(f"a shell cannot have {geometry.entries} entries in {values['S']} sectors")
+    mcrn = data[_LAYOUT.size :].hex().upper()[:MCRN_DIGITS].rstrip("F")
     return Shell(
         card_number=number,
         geometry=geometry,
-        mcrn=data[20:30].hex().upper().rstrip("F") if header["bitmap"] & _HAS_MCRN else "",
+        mcrn=mcrn if header["bitmap"] & _HAS_MCRN else "",
         revision=header["revision"],
         **{name: values[name] for name in ("fvc", "ksc", "kvc", "expiry")},
     )
@@ -127,8 +117,7 @@ def parse_shell(data: bytes) -> Shell:
 
 def rotated(shell: Shell) -> bytes:
     """Clause 10.11.3: the first byte goes last, which puts the FVC where CMD4 has it."""
-    stored = bytes(shell).ljust(STORED_SIZE, b"\x00")
-    return stored[1:] + stored[:1]
+    return shell.stored[1:] + shell.stored[:1]
 
 
 def parse_rotated(data: bytes) -> Shell:

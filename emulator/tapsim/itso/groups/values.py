@@ -18,7 +18,9 @@ RECORD = Layout(
     Field("tail", 80, 8 * TAIL_SIZE, RAW),  # the product type's own fields
 )
 
+_BITMAP_WIDTH = HEADER.fields["bitmap"].width
 _RECORD_BITS = 0b111110
+"""One for each record, from the top down. The lowest bit announces an extension."""
 _REVISION_OFFSET = 8
 
 
@@ -45,7 +47,7 @@ class ValueDataset:
     @classmethod
     def new(cls, first: bytes, count: int, ipe_revision: int) -> "ValueDataset":
         body = (bytes(HEADER.size) + first).ljust(HEADER.size + count * RECORD.size, b"\x00")
-        bitmap = _RECORD_BITS >> 6 - count << 6 - count
+        bitmap = int("1" * count + "0" * (_BITMAP_WIDTH - count), 2)
         return cls(with_header(body, bitmap, (ipe_revision + _REVISION_OFFSET) % 16))
 
     @property
@@ -69,13 +71,13 @@ class ValueDataset:
         """A.3.2.5, step 6: over an orphan with its TS#, or else the least significant oldest."""
         records = self.records
 
-        def claim(index: int) -> tuple[int, int]:
+        def dispensability(index: int) -> tuple[bool, bool, int, int]:
+            is_unwritten = not any(records[index])
             age = (sequence_of(new) - sequence_of(records[index])) % TS_MODULUS
-            if not any(records[index]):
-                return TS_MODULUS, index
-            return age or TS_MODULUS + 1, index
+            is_orphan = age == 0 and not is_unwritten
+            return is_orphan, is_unwritten, age, index
 
-        records[max(range(len(records)), key=claim)] = new
+        records[max(range(len(records)), key=dispensability)] = new
         return self._with_records(records)
 
     def filled_with(self, new: bytes) -> "ValueDataset":

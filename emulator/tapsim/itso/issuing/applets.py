@@ -3,42 +3,50 @@
 from tapsim.cards.memory.eeprom import Address
 from tapsim.itso.applets import pim, processor
 from tapsim.itso.applets.base import MAC_SIZE, PASSWORD_SIZE
+from tapsim.itso.applets.processor_files import private_cell, sector_cell
+from tapsim.itso.definitions import CMD2
 from tapsim.itso.errors import ItsoError
-from tapsim.itso.groups.directory import Directory
 from tapsim.itso.groups.sealing import Sealer
-from tapsim.itso.isam import CARD_KEY, SECOND_KEY, mid_of
+from tapsim.itso.groups.sizes import LOG_RECORD_SIZE
+from tapsim.itso.isam import CARD_KEY, mid_of
 from tapsim.itso.issuing.order import Order
 from tapsim.itso.issuing.sectors import lay_out
 
-_USUAL_DIRECTORY_SIZE = 96
+_USUAL_DIRECTORY_SIZE, _DIRECTORY_SIZE_STEP = 96, 16
 
 
-def processor_cells(
-    order: Order, short_id: int, directory_size: int | None
-) -> dict[Address, bytes]:
+def processor_cells(order: Order) -> dict[Address, bytes]:
     geometry, sealer = order.shell.geometry, order.sealer(processor.MID)
-    needed = geometry.directory_size
-    size = directory_size or max(_USUAL_DIRECTORY_SIZE, needed + -needed % 16)
-    if not needed <= size <= processor.LARGEST_DIRECTORY:
-        raise ItsoError(
-            f"the directory takes {needed} bytes; its file has {size}, and can have up to "
-            f"{processor.LARGEST_DIRECTORY} (clause 3.7.2.3.4)"
-        )
     contents = {0: bytes(order.shell), **lay_out(order, sealer)}
+    sizes = dict.fromkeys(geometry.directory_sectors(CMD2.copies), _directory_file_size(order))
     cells = _shared_cells(order, sealer, range(geometry.sectors))
     for sector in range(geometry.sectors):
-        file_size = size if sector >= geometry.sectors - 2 else geometry.sector_size
-        cells[f"sector {sector}"] = contents.get(sector, b"").ljust(file_size, b"\x00")
+        size = sizes.get(sector, geometry.sector_size)
+        cells[sector_cell(sector)] = contents.get(sector, b"").ljust(size, b"\x00")
+    cells |= {private_cell(p.subtype): p.dataset for p in order.products if p.is_private}
     return cells | {
-        "short id": bytes((short_id,)),
+        "short id": bytes((order.short_id,)),
         "external key": order.isam.key(sealer.binding, CARD_KEY),
         "internal key": order.isam.key(sealer.binding, processor.internal_key(order.shell.ksc)),
     }
 
 
+def _directory_file_size(order: Order) -> int:
+    """Clause 3.7.2.3.4."""
+    needed, largest = order.shell.geometry.directory_size, processor.LARGEST_FILE
+    rounded = needed + -needed % _DIRECTORY_SIZE_STEP
+    size = order.directory_size or min(max(_USUAL_DIRECTORY_SIZE, rounded), largest)
+    if needed > size:
+        raise ItsoError(
+            f"this geometry's directory takes {needed} bytes, and does not fit a file of {size} "
+            "(clause 3.7.2.3.4)"
+        )
+    return size
+
+
 def pim_cells(order: Order, uid: bytes) -> dict[Address, bytes]:
     geometry, sealer = order.shell.geometry, order.sealer(mid_of(uid))
-    directory = Directory.empty(geometry, has_log=True, is_blocked=order.is_blocked)
+    directory = order.empty_directory()
     cells = _shared_cells(order, sealer, range(1, geometry.entries + 2))
     for number, product in enumerate(order.products, 1):
         ipe, values = order.groups(number, sealer)
@@ -55,11 +63,11 @@ def pim_cells(order: Order, uid: bytes) -> dict[Address, bytes]:
     if order.pseudo_mid is not None:
         cells["pseudo mid"] = order.pseudo_mid
         cells["pseudo shell"] = bytes(order.shell.anonymous())
-        cells["pseudo key"] = order.isam.key(order.pseudo_binding(order.pseudo_mid), SECOND_KEY)
+        cells["pseudo key"] = order.pseudo_key(order.pseudo_mid)
     return cells | {
         "shell": bytes(order.shell),
         "directory": directory.sealed(sealer),
-        "log": bytes(pim.LOG_RECORDS * pim.LOG_RECORD_SIZE),
+        "log": bytes(pim.LOG_RECORDS * LOG_RECORD_SIZE),
         "last ccs": bytes(MAC_SIZE),
         "key": order.isam.key(sealer.binding, CARD_KEY),
     }

@@ -3,98 +3,120 @@
 from collections.abc import Mapping
 
 from tapsim.cards.desfire.card import DesfireCard
-from tapsim.cards.desfire.files import FREE, NEVER, Communication, DataFile, FileType, Rights
+from tapsim.cards.desfire.files import (
+    FREE,
+    NEVER,
+    Communication,
+    DataFile,
+    FileType,
+    Rights,
+    uint24,
+)
 from tapsim.cards.desfire.keys import Key, KeyType
 from tapsim.cards.desfire.store import Application, Configuration
 from tapsim.cards.identity import frame_size, parse_ats
 from tapsim.codec.status import Refusal
-from tapsim.itso import definitions as rows
+from tapsim.itso import placement
 from tapsim.itso.applets.base import AID, fci
 from tapsim.itso.errors import ItsoError
-from tapsim.itso.groups.log import RECORD_SIZE
-from tapsim.itso.groups.shell import STORED_SIZE
+from tapsim.itso.groups.sizes import LOG_RECORD_SIZE
 from tapsim.itso.isam import CARD_KEY, MASTER_KEY, SECOND_KEY, mid_of
 from tapsim.itso.issuing.order import Order
 from tapsim.itso.issuing.sectors import lay_out
 
-DEFAULT_AID = int.from_bytes(rows.DESFIRE_AID, "little")
-
 _KEY_SETTINGS = 0x0B
 """Clause 8.15.1."""
 _ISO_ID = 0x4954
-_LOG_SIZE = 4 * RECORD_SIZE
+_LOG_SIZE = 4 * LOG_RECORD_SIZE
 _CMD7_DIRECTORY_SIZE = 64
-_CAPABILITIES = {"EV1": 0b001, "EV2": 0b011, "EV3": 0b111}
+_CAPABILITIES = {
+    "EV1": placement.HAS_EV1,
+    "EV2": placement.HAS_EV1 | placement.HAS_EV2,
+    "EV3": placement.HAS_EV1 | placement.HAS_EV2 | placement.HAS_EV3,
+}
 
 
 def issue_cmd7(card: DesfireCard, order: Order) -> None:
     """Table 60. The shell and the starting sectors are standard files, as clause 8.2.2 counts."""
     if card.store.is_configured(Configuration.RANDOM_ID):
         raise ItsoError("CMD7 takes its MID from the UID, so that cannot be random (clause 8.18)")
-    files = _sector_files(card, order, _CMD7_DIRECTORY_SIZE, order.shell.geometry.entries, FREE)
-    files[rows.CMD7_SHELL_FILE] = _fixed_file(bytes(order.shell).ljust(STORED_SIZE, b"\x00"))
-    application = Application(keys=_keys(card, order), settings=_KEY_SETTINGS)
-    _install(card, DEFAULT_AID, application, files)
+    starting_sectors = range(1, order.shell.geometry.entries)
+    files = _files(card, order, _CMD7_DIRECTORY_SIZE, without_backup=starting_sectors)
+    _install(card, order.aid, Application(keys=_keys(card, order), settings=_KEY_SETTINGS), files)
 
 
-def issue_cmd12(card: DesfireCard, order: Order, aid: int) -> None:
+def issue_cmd12(card: DesfireCard, order: Order) -> None:
     """Table 119."""
-    is_anonymous = order.pseudo_mid is not None
-    if is_anonymous:
-        configuration = card.memory["configuration"][0] | Configuration.RANDOM_ID
-        card.memory.preset({"configuration": bytes((configuration,))})
+    if order.pseudo_mid is not None:
+        _set_random_id(card, is_on=True)
     elif card.store.is_configured(Configuration.RANDOM_ID):
         raise ItsoError("a chip with a random ID needs `random_mid: true` (clause 13.5)")
-    size, readers = order.shell.geometry.directory_size, CARD_KEY if is_anonymous else FREE
-    files = _sector_files(card, order, size, 0, readers)
-    shell = bytes(order.shell).ljust(STORED_SIZE, b"\x00")
-    files[0] = _fixed_file(shell, SECOND_KEY if is_anonymous else FREE)
-    files[rows.FCI_FILE] = _fixed_file(_fci(card, order))
+    files = _files(card, order, order.shell.geometry.directory_size)
+    files[placement.FCI_FILE] = _fixed_file(_fci(card, order))
     keys = _keys(card, order)
     application = Application(
         key_type=keys[0].type, keys=keys, settings=_KEY_SETTINGS, iso_id=_ISO_ID, name=AID
     )
-    _install(card, aid, application, files)
+    _install(card, order.aid, application, files)
+
+
+def withdraw(card: DesfireCard, order: Order) -> None:
+    """Leave the card as if the order had never been issued, with its memory free again."""
+    store, used = card.store, card.store.memory_used()
+    card.memory.preset(store.without_application(order.aid))
+    card.memory.preset({"free_memory": uint24(store.free_memory + used - store.memory_used())})
+    if order.pseudo_mid is not None:
+        _set_random_id(card, is_on=False)
+
+
+def _set_random_id(card: DesfireCard, *, is_on: bool) -> None:
+    others = card.memory["configuration"][0] & ~Configuration.RANDOM_ID
+    card.memory.preset({"configuration": bytes((others | Configuration.RANDOM_ID * is_on,))})
 
 
 def _fci(card: DesfireCard, order: Order) -> bytes:
     """Clause 13.8.1."""
     capabilities = _CAPABILITIES[card.chip.generation.name]
     if card.store.is_configured(Configuration.LAST_COMMAND):
-        capabilities |= rows.WANTS_LAST_COMMAND
+        capabilities |= placement.WANTS_LAST_COMMAND
     frame = min(frame_size(parse_ats(card.memory["ats"]).protocol.fsci), 0xFF)
     objects = {
-        rows.FCI_SHELL: bytes(order.shell if order.pseudo_mid is None else order.shell.anonymous()),
-        rows.FCI_CAPABILITIES: bytes((capabilities,)),
-        rows.FCI_FRAME_SIZE: bytes((frame,)),
-        rows.FCI_AUTHENTICATION: rows.AUTHENTICATIONS[order.cipher],
+        placement.FCI_SHELL: bytes(
+            order.shell if order.pseudo_mid is None else order.shell.anonymous()
+        ),
+        placement.FCI_CAPABILITIES: bytes((capabilities,)),
+        placement.FCI_FRAME_SIZE: bytes((frame,)),
+        placement.FCI_AUTHENTICATION: placement.AUTHENTICATIONS[order.cipher],
     }
-    return fci(objects | ({rows.FCI_PSEUDO_MID: order.pseudo_mid} if order.pseudo_mid else {}))
+    return fci(objects | ({placement.FCI_PSEUDO_MID: order.pseudo_mid} if order.pseudo_mid else {}))
 
 
 def _keys(card: DesfireCard, order: Order) -> tuple[Key, ...]:
     binding = order.sealer(mid_of(card.uid)).binding
     values = [order.isam.key(binding, number) for number in (MASTER_KEY, CARD_KEY)]
     if order.pseudo_mid is not None:
-        values.append(order.isam.key(order.pseudo_binding(order.pseudo_mid), SECOND_KEY))
+        values.append(order.pseudo_key(order.pseudo_mid))
     return tuple(Key.of(KeyType.AES if order.cipher == "aes" else KeyType.DES, v) for v in values)
 
 
-def _sector_files(
-    card: DesfireCard, order: Order, directory_size: int, first_with_backup: int, readers: int
+def _files(
+    card: DesfireCard, order: Order, directory_size: int, without_backup: range = range(0)
 ) -> dict[int, DataFile]:
-    """Every sector but the shell. The log and the directory, which come last, are free to read."""
+    """One for each sector. Even an anonymous card's log and directory are free to read."""
     geometry, contents = order.shell.geometry, lay_out(order, order.sealer(mid_of(card.uid)))
-    sizes = {geometry.sectors - 2: _LOG_SIZE, geometry.sectors - 1: directory_size}
-    return {
-        rows.desfire_file(order.definition, sector): DataFile(
-            type=FileType.BACKUP if sector >= first_with_backup else FileType.STANDARD,
+    is_anonymous = order.pseudo_mid is not None
+    (directory_sector,) = geometry.directory_sectors(1)
+    sizes = {geometry.log_sector: _LOG_SIZE, directory_sector: directory_size}
+    by_sector = {0: _fixed_file(order.shell.stored, SECOND_KEY if is_anonymous else FREE)}
+    for sector in range(1, geometry.sectors):
+        readers = CARD_KEY if is_anonymous and sector in geometry.data_sectors else FREE
+        by_sector[sector] = DataFile(
+            type=FileType.STANDARD if sector in without_backup else FileType.BACKUP,
             communication=Communication.MACED,
-            rights=Rights(FREE if sector in sizes else readers, CARD_KEY, CARD_KEY, NEVER),
+            rights=Rights(readers, CARD_KEY, CARD_KEY, NEVER),
             data=contents.get(sector, b"").ljust(sizes.get(sector, geometry.sector_size), b"\x00"),
         )
-        for sector in range(1, geometry.sectors)
-    }
+    return {placement.desfire_file(order.definition, n): file for n, file in by_sector.items()}
 
 
 def _fixed_file(data: bytes, readers: int = FREE) -> DataFile:

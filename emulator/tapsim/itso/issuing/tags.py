@@ -5,37 +5,37 @@ from collections.abc import Sequence
 from tapsim.cards.type2.chips import FIRST_USER_PAGE, OTP_PAGE, PAGE_SIZE, STATIC_LOCKS
 from tapsim.cards.type2.password import COUNTERS
 from tapsim.cards.type2.ultralight import Ultralight
-from tapsim.itso.definitions import (
-    CMD9,
-    TAG_SHELL_PAGES,
-    TICKET_DATASET_PAGES,
-    TICKET_INSTANCE_PAGES,
-    TICKET_SEAL_PAGES,
-    TICKET_SHELL_PAGES,
-    tag_pages,
-)
+from tapsim.itso.definitions import CMD9
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.groups.backup import ABACUS_LAST_USE, abacus_value
 from tapsim.itso.groups.directory import State
-from tapsim.itso.groups.products import SPACE_SAVING_SIZE
 from tapsim.itso.groups.shell import COMPACT, rotated
 from tapsim.itso.groups.values import TS_MODULUS
 from tapsim.itso.isam import mid_of
 from tapsim.itso.issuing.order import Order
 from tapsim.itso.issuing.sectors import lay_out
+from tapsim.itso.placement import (
+    TAG_SHELL_PAGES,
+    TICKET_DATASET_PAGES,
+    TICKET_INSTANCE_PAGES,
+    TICKET_SEAL_PAGES,
+    TICKET_SHELL_PAGES,
+    password_and_pack,
+    tag_pages,
+)
 
 _TICKET_LOCKS = bytes.fromhex("C0 3F")
 """Clause 5.10.2: pages 6 to 13."""
 # Clauses 10.23 and 11.25.
 _SHELL_LOCKS = bytes.fromhex("F7 0F")
 _FROZEN_DYNAMIC_LOCKS = {64: bytes.fromhex("00 00 0F BD"), 128: bytes.fromhex("00 00 7F BD")}
+"""By sector size, which tells NTAG215 from the two larger chips."""
 _CONFIGURATION = bytes.fromhex("00 00 00 0C  47 00 00 00")
+"""Writes need the password from page 0C on. It has 7 tries, and these pages are locked."""
 
 
 def issue_ticket(card: Ultralight, order: Order) -> None:
     product = order.products[0]
-    if len(product.dataset) != SPACE_SAVING_SIZE or product.tail is not None:
-        raise ItsoError(f"CMD4 holds {SPACE_SAVING_SIZE} bytes and no value group (clause 5.6)")
     ipe, _ = order.groups(1, order.sealer(mid_of(card.uid)))
     is_blocked = order.is_blocked or product.state is State.BLOCKED
     _preset(card, TICKET_SHELL_PAGES, COMPACT + product.entry)
@@ -45,12 +45,12 @@ def issue_ticket(card: Ultralight, order: Order) -> None:
     _lock(card, _TICKET_LOCKS)
 
 
-def issue_tag(card: Ultralight, order: Order, counter: int) -> None:
+def issue_tag(card: Ultralight, order: Order) -> None:
     """A chip that has counted before starts its value records from there (10.24.5.1, 11.26.5.1)."""
     if order.definition is CMD9:
         count, last, clause = abacus_value(card.memory[OTP_PAGE]), ABACUS_LAST_USE, "10.24.4"
     else:
-        count, last, clause = COUNTERS[counter].value(card.memory), TS_MODULUS - 1, "11.26.3"
+        count, last, clause = COUNTERS[order.counter].value(card.memory), TS_MODULUS - 1, "11.26.3"
     if count > last:
         raise ItsoError(f"the chip has counted to {count}, so it is retired (clause {clause})")
     sealer, geometry = order.sealer(mid_of(card.uid)), order.shell.geometry
@@ -58,8 +58,8 @@ def issue_tag(card: Ultralight, order: Order, counter: int) -> None:
     _preset(card, TAG_SHELL_PAGES, rotated(order.shell))
     for sector, content in lay_out(order, sealer, count).items():
         _preset(card, tag_pages(sector, geometry), content)
-    password_and_pack = order.isam.password(sealer.binding, 0)[:6]  # clause 10.25
-    settings = _FROZEN_DYNAMIC_LOCKS[geometry.sector_size] + _CONFIGURATION + password_and_pack
+    password, pack = password_and_pack(order.isam, sealer.binding)
+    settings = _FROZEN_DYNAMIC_LOCKS[geometry.sector_size] + _CONFIGURATION + password + pack
     _preset(card, range(card.chip.last_user_page + 1, card.chip.pages), settings)
     _lock(card, _SHELL_LOCKS)
 

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.groups.directory import ENTRY, State
 from tapsim.itso.groups.layout import Values
-from tapsim.itso.groups.products import TYPES
+from tapsim.itso.groups.products import PRIVATE_TYPE, TYPES
 from tapsim.itso.groups.shell import Shell
 
 
@@ -32,7 +32,13 @@ class Product:
         return cls(entry=number, **ENTRY.unpack(entry))
 
     @property
+    def is_private(self) -> bool:
+        return self.type == PRIVATE_TYPE
+
+    @property
     def name(self) -> str:
+        if self.is_private:
+            return "private application"
         return TYPES[self.type].name if self.type in TYPES else f"TYP {self.type}"
 
     @property
@@ -45,18 +51,23 @@ class Product:
         return None if self.fault else (self.value or self.fields).get(self.counted_field or "")
 
     def why_unusable(self, now: datetime) -> str | None:
+        if self.is_private:
+            return "it is not ITSO's"
         if self.state is State.BLOCKED:
             return "it is blocked"
         if self.expiry is not None and self.expiry < now.date():
             return f"it expired on {self.expiry}"
         return self.fault
 
+    def why_short_of(self, amount: int) -> str | None:
+        if self.balance is not None and amount > self.balance + self.fields.get("overdraft", 0):
+            return f"it has {self.balance} left, which does not cover {amount}"
+        return None
+
     def after_spending(self, amount: int) -> Values:
         """The field that changes."""
         if self.balance is None or self.counted_field is None:
             return {}
-        if self.balance - amount < -self.fields.get("overdraft", 0):
-            raise ItsoError(f"{self} has {self.balance} left, which does not cover {amount}")
         return {self.counted_field: self.balance - amount}
 
     def __str__(self) -> str:
@@ -73,6 +84,8 @@ class Contents:
     seals: dict[str, bool] = field(default_factory=dict)
     """Whether each verifies. One that a tear broke is no fault while its other copy is good."""
     has_log: bool = False
+    last_use: Values = field(default_factory=dict)
+    """The `time` and `product` of the log's directory entry."""
     is_blocked: bool = False
     is_retired: bool = False
     count: int | None = None

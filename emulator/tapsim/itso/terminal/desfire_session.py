@@ -13,19 +13,21 @@ from tapsim.itso.terminal.link import Link, refusal, sized
 
 WRAPPED = 0x90
 DONE, MORE = b"\x91\x00", b"\x91\xaf"
-AUTHENTICATE_LEGACY = 0x0A
 
-_ADDITIONAL_FRAME, _GET_CARD_UID = 0xAF, 0x51
+_AUTHENTICATE_LEGACY, _ADDITIONAL_FRAME, _GET_CARD_UID = 0x0A, 0xAF, 0x51
 _MOST_FRAMES = 40
+_USUAL_FRAME_SIZE = 64
 _WRAPPING = 10
 """What ISO 14443-4 and the APDU take of a frame."""
-_LEGACY_MAC_SIZE = 4
+_DES_BLOCK, _LEGACY_MAC_SIZE = 8, 4
+_UID_SIZE, _CRC_SIZE, _ENCIPHERED_UID_SIZE = 7, 4, 16
+_STATUS_OK = b"\x00"
 
 
 class Session:
     """No authentication, so nothing is protected."""
 
-    def __init__(self, link: Link, frame_size: int = 64) -> None:
+    def __init__(self, link: Link, frame_size: int = _USUAL_FRAME_SIZE) -> None:
         self.link = link
         self.frame_size = frame_size
 
@@ -41,7 +43,7 @@ class Session:
         return self.send(what, code, header)
 
     def send(self, what: str, code: int, data: bytes, *, split: bool = False) -> bytes:
-        room = max(self.frame_size - _WRAPPING, 8) if split else len(data)
+        room = max(self.frame_size - _WRAPPING, _DES_BLOCK) if split else len(data)
         reply = b""
         for _ in range(_MOST_FRAMES):
             part, status = self.link.exchange(Command(WRAPPED, code, 0, 0, data[:room], 0))
@@ -70,8 +72,8 @@ class LegacySession(Session):
         self, link: Link, key_number: int, key: bytes, draw: Callable[[int], bytes]
     ) -> None:
         super().__init__(link)
-        cipher, ours = des(key), draw(8)
-        theirs = cipher.decrypt(self._challenge(AUTHENTICATE_LEGACY, key_number, 8))
+        cipher, ours = des(key), draw(_DES_BLOCK)
+        theirs = cipher.decrypt(self._challenge(_AUTHENTICATE_LEGACY, key_number, _DES_BLOCK))
         first = cipher.decrypt(ours)  # this chip only enciphers, so its reader only deciphers
         reply = self._respond(first + cipher.decrypt(xor(first, rotated_left(theirs))))
         _check_proof(cipher.decrypt(reply), ours)
@@ -88,8 +90,10 @@ class LegacySession(Session):
         super().write(what, code, header, data + self._mac(data), split=split)
 
     def _mac(self, data: bytes) -> bytes:
-        padded = data + bytes(-len(data) % 8)
-        return self._cipher.encrypt_cbc(padded or bytes(8))[-8:][:_LEGACY_MAC_SIZE]
+        padded = data + bytes(-len(data) % _DES_BLOCK)
+        return self._cipher.encrypt_cbc(padded or bytes(_DES_BLOCK))[-_DES_BLOCK:][
+            :_LEGACY_MAC_SIZE
+        ]
 
 
 class ChainedSession(Session):
@@ -110,7 +114,7 @@ class ChainedSession(Session):
     def read(self, what: str, code: int, header: bytes) -> bytes:
         reply = self.send(what, code, header)
         data, mac = reply[: -pimo.MAC_SIZE], reply[-pimo.MAC_SIZE :]
-        self._pimo(what, pimo.VERIFY, bytes((code,)) + header, data + b"\x00" + mac)
+        self._pimo(what, pimo.VERIFY, bytes((code,)) + header, data + _STATUS_OK + mac)
         return data
 
     def plain(self, what: str, code: int, header: bytes = b"") -> bytes:
@@ -124,10 +128,10 @@ class ChainedSession(Session):
     def recover_uid(self) -> bytes:
         """Clause 13.8.4."""
         what = "Recover MID"
-        reply = sized(what, self.send(what, _GET_CARD_UID, b""), 16)
+        reply = sized(what, self.send(what, _GET_CARD_UID, b""), _ENCIPHERED_UID_SIZE)
         clear = self._pimo(what, pimo.DECRYPT, bytes((_GET_CARD_UID,)), reply)
-        uid, crc = clear[:7], int.from_bytes(clear[7:11], "little")
-        if crc != zlib.crc32(uid + b"\x00") ^ 0xFFFFFFFF:
+        uid, crc = clear[:_UID_SIZE], int.from_bytes(clear[_UID_SIZE:][:_CRC_SIZE], "little")
+        if crc != zlib.crc32(uid + _STATUS_OK) ^ 0xFFFFFFFF:
             raise ItsoError(f"{what} came with a wrong CRC")
         return uid
 

@@ -11,16 +11,16 @@ from tapsim.itso.groups.directory import (
     State,
     has_good_seal,
 )
+from tapsim.itso.groups.ipe import parse_product
 from tapsim.itso.groups.layout import Values
 from tapsim.itso.groups.log import pack_journey, parse_journey
-from tapsim.itso.groups.products import TYPES, parse_product
+from tapsim.itso.groups.products import TYPES
 from tapsim.itso.groups.sealing import DataGroup
-from tapsim.itso.groups.values import RECORD, ValueDataset, sequence_of, value_record
+from tapsim.itso.groups.values import RECORD, ValueDataset, value_record
 from tapsim.itso.terminal.anti_tear import PREVIOUS, choose_copy, revise_values, trusted_values
 from tapsim.itso.terminal.contents import Contents, Product
 from tapsim.itso.terminal.medium import Medium, Stored
-
-_EVENTS = {"balance": "debit", "passes": "activate", "rides": "outward"}
+from tapsim.itso.terminal.tags import TagMedium
 
 
 @dataclass
@@ -37,13 +37,16 @@ class _Held:
 class FullShellTap:
     def __init__(self, medium: Medium) -> None:
         self._medium, self._sealer = medium, medium.sealer
+        self._tag = medium if isinstance(medium, TagMedium) else None
         self._contents = Contents(shell=medium.shell, mid=medium.binding.mid)
 
     def read(self) -> Contents:
         self._read_directory()
         contents = self._contents
         contents.products = [self._held(n).product for n in self._directory.product_entries]
-        if contents.has_log:
+        if (last := self._directory.log_entry) is not None:
+            noted = LOG_ENTRY.unpack(self._directory.entries[last])
+            contents.last_use = {name: noted[name] for name in ("time", "product")}
             try:
                 self._read_journeys()
             except ItsoError as error:
@@ -52,7 +55,7 @@ class FullShellTap:
 
     def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:
         """A.3.3.2."""
-        held, medium = self._candidate(now, entry, spends=False), self._medium
+        held, medium = self._candidate(now, entry), self._medium
         if not self._contents.has_log:
             raise ItsoError("the card has no log")
         journey = {"event": "check-in", "time": now, "product": held.product.entry, **places}
@@ -63,25 +66,28 @@ class FullShellTap:
 
     def spend(self, now: datetime, amount: int, entry: int | None) -> None:
         """A.3.2.5."""
-        held, medium = self._candidate(now, entry, spends=True), self._medium
-        product, layout = held.product, TYPES[held.product.type].tail
-        assert product.value and product.counted_field and layout
+        held, medium = self._candidate(now, entry, amount), self._medium
+        product, known = held.product, TYPES[held.product.type]
+        assert product.value and known.tail
         sequence = product.value["sequence"] + 1
-        if medium.last_sequence is not None and sequence > medium.last_sequence:
-            raise ItsoError(f"the card is used up: it cannot count past {medium.last_sequence}")
-        tail = layout.update(product.value["tail"], product.after_spending(amount))
-        record = value_record(_EVENTS[product.counted_field], sequence, now, medium.isam.id, tail)
+        if self._tag and sequence > self._tag.LAST_USE:
+            raise ItsoError(f"the card is used up: it cannot count past {self._tag.LAST_USE}")
+        tail = known.tail.update(product.value["tail"], product.after_spending(amount))
+        record = value_record(known.spending_event, sequence, now, medium.isam.id, tail)
         copy, dataset = revise_values(held.values, record)
         group = self._sealer.group(dataset.data, held.instance, self._entry(product))
         medium.write_values(product.entry, Stored(held.value_sectors[copy], bytes(group)))
         if copy == PREVIOUS:
             held.value_sectors.reverse()
         self._commit(held, now, {"has_record": False})
-        if medium.last_sequence is not None:
-            medium.advance_count(sequence_of(record))
+        if self._tag:  # clause 10.24.5: last, so that a tear cannot leave it ahead of the TS#
+            self._tag.advance_count(sequence)
 
     def retire(self) -> None:
-        self._medium.advance_count(None)
+        if self._tag is None:
+            definition = self._medium.definition
+            raise ItsoError(f"{definition} has no one-way count, so it cannot be retired")
+        self._tag.advance_count(self._tag.RETIRED)
 
     def _read_directory(self) -> None:
         """A.3.1.3. With no good copy the later one is still read, for whoever inspects the card."""
@@ -99,7 +105,9 @@ class FullShellTap:
         self._directory, self._oldest = copies[current], len(copies) - 1 - current
         contents.has_log = self._directory.log_entry is not None
         contents.is_blocked = self._directory.is_blocked
-        contents.count, contents.is_retired = self._medium.read_count()
+        if self._tag:
+            contents.count = self._tag.read_count()
+            contents.is_retired = contents.count == self._tag.RETIRED
 
     def _accepts(self, is_sealed: bool) -> bool:
         return is_sealed or self._ignores_seals
@@ -114,6 +122,8 @@ class FullShellTap:
 
     def _held(self, number: int) -> _Held:
         held = _Held(Product.listed(number, self._directory.entries[number]))
+        if held.product.is_private:  # its content is its owner's affair
+            return held
         try:
             self._read_product(held)
         except ItsoError as error:
@@ -157,8 +167,8 @@ class FullShellTap:
             if group and group.serial != orphan and (journey := parse_journey(group.dataset)):
                 self._contents.journeys.append(journey)
 
-    def _candidate(self, now: datetime, entry: int | None, *, spends: bool) -> _Held:
-        """The first product that will do."""
+    def _candidate(self, now: datetime, entry: int | None, amount: int | None = None) -> _Held:
+        """The first product that is valid, and that covers `amount` if one is given."""
         self._medium.authenticate()
         self._read_directory()
         self._contents.check_usable(now)
@@ -166,14 +176,13 @@ class FullShellTap:
         for number in self._directory.product_entries:
             if entry in (None, number):
                 held = self._held(number)
-                product = held.product
-                reason = product.why_unusable(now)
-                if not reason and spends and (not product.value or product.balance is None):
-                    reason = "it has no value to spend"
+                reason = held.product.why_unusable(now) or _why_cannot_pay(held.product, amount)
                 if not reason:
                     return held
-                reasons.append(f"{product} cannot be used: {reason}")
-        raise ItsoError("; ".join(reasons) or f"the card has no product {entry or ''}".strip())
+                reasons.append(f"{held.product} cannot be used: {reason}")
+        if reasons:
+            raise ItsoError("; ".join(reasons))
+        raise ItsoError("the card has no product" + ("" if entry is None else f" {entry}"))
 
     def _commit(self, held: _Held, now: datetime, log_fields: Values) -> None:
         """A.3.1.3, steps 6 and 7."""
@@ -185,3 +194,11 @@ class FullShellTap:
             directory.entries[last] = LOG_ENTRY.update(directory.entries[last], changes)
         directory.sequence = (directory.sequence + 1) % SEQUENCE_MODULUS
         self._medium.commit(self._oldest, directory.sealed(self._sealer))
+
+
+def _why_cannot_pay(product: Product, amount: int | None) -> str | None:
+    if amount is None:
+        return None
+    if not product.value or product.balance is None:
+        return "it has no value to spend"
+    return product.why_short_of(amount)

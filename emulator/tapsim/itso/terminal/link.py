@@ -6,17 +6,14 @@ from contextlib import suppress
 from tapsim.codec.apdu import Command
 from tapsim.codec.hex import spaced
 from tapsim.codec.status import SW
-from tapsim.codec.tlv import TlvError, iter_tlv, tlv
+from tapsim.codec.tlv import TlvError, iter_tlv
+from tapsim.itso.applets.base import FCI_TEMPLATE, PROPRIETARY_TEMPLATE
 from tapsim.itso.errors import ItsoError
 
 Transmit = Callable[[bytes], bytes]
 
 READER = 0xFF
-# PC/SC part 3, supplement 2.
-_START_SESSION = Command(READER, 0xC2, 0, 0, tlv(0x81), 0)
-_END_SESSION = Command(READER, 0xC2, 0, 0, tlv(0x82), 0)
-_TRANSCEIVE, _STATUS, _LAST_BITS, _REPLY = 0x95, 0xC0, 0x92, 0x97
-_ACK = b"\x0a"
+"""The class of the commands that the reader answers itself."""
 
 
 class Link:
@@ -39,22 +36,6 @@ class Link:
         if status != SW.OK:
             raise refusal(what, status)
         return sized(what, data, size)
-
-    def uid(self) -> bytes:
-        return self.ask("Get Data", Command(READER, 0xCA, 0, 0, le=0))
-
-    def frame(self, what: str, frame: bytes, size: int = 0) -> bytes:
-        """A Type 2 chip's own command, in a transparent session. A `size` of 0 expects an ACK."""
-        if self.farewell is None:
-            self.ask("the start of a transparent session", _START_SESSION)
-            self.farewell = _END_SESSION
-        reply = objects_in(self.ask(what, Command(READER, 0xC2, 0, 1, tlv(_TRANSCEIVE, frame), 0)))
-        if reply.get(_STATUS, b"")[1:] != SW.OK:
-            raise ItsoError(f"the card did not answer {what}")
-        data, is_four_bits = reply.get(_REPLY, b""), any(reply.get(_LAST_BITS, b""))
-        if is_four_bits and data != _ACK:
-            raise refusal(what, data)
-        return sized(what, b"" if is_four_bits else data, size)
 
     def close(self) -> None:
         """The card may have left, which is no error by now (clause 13.8.8)."""
@@ -88,4 +69,6 @@ def required(objects: dict[int, bytes], tag: int, size: int | None = None) -> by
 
 
 def proprietary_objects(fci: bytes) -> dict[int, bytes]:
-    return objects_in(objects_in(objects_in(fci).get(0x6F, b"")).get(0xA5, b""))
+    return objects_in(
+        objects_in(objects_in(fci).get(FCI_TEMPLATE, b"")).get(PROPRIETARY_TEMPLATE, b"")
+    )

@@ -5,21 +5,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tapsim.itso.definitions import CMD2, CMD7, Definition
+from tapsim.itso.definitions import CMD2, CMD7, CMD12, Definition
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.groups.directory import LOG_ENTRY, Directory
-from tapsim.itso.groups.log import RECORD_SIZE, SLOTS_IN_USE
-from tapsim.itso.groups.sealing import Sealer, group_size
+from tapsim.itso.groups.log import SLOTS_IN_USE
+from tapsim.itso.groups.sealing import Sealer
 from tapsim.itso.groups.shell import Shell
+from tapsim.itso.groups.sizes import LOG_RECORD_SIZE, group_size
 from tapsim.itso.isam import Binding, Cipher, Isam
 from tapsim.itso.terminal.link import Link
+
+_PROFILE_8_AS_PRINTED = replace(CMD12.geometries["8"], chain_size=1)
+"""Table 120 gives it too short a sector chain table."""
 
 
 @dataclass(frozen=True)
 class Equipment:
-    """What a terminal brings to a tap."""
+    """What a terminal has in hand when a tap starts."""
 
     link: Link
+    uid: bytes
+    """As the card shows it, so perhaps a random one."""
     isam: Isam
     draw: Callable[[int], bytes]
     counter: int
@@ -31,9 +37,6 @@ class Stored(NamedTuple):
 
 
 class Medium(ABC):
-    last_sequence: int | None = None
-    """The highest TS# that a medium with a one-way count can follow."""
-
     def __init__(
         self, equipment: Equipment, definition: Definition, shell: Shell, mid: bytes, cipher: Cipher
     ) -> None:
@@ -69,14 +72,6 @@ class Medium(ABC):
     def commit(self, copy: int, directory: bytes) -> None:
         """Write the directory, and make sure that the transaction has taken effect."""
 
-    def read_count(self) -> tuple[int | None, bool]:
-        """The one-way count, and whether it marks the medium as retired."""
-        return None, False
-
-    def advance_count(self, value: int | None) -> None:
-        """None retires the medium."""
-        raise ItsoError(f"{self.definition} has no one-way count, so it cannot be retired")
-
 
 class SectorMedium(Medium):
     """With the log in a chain of two sectors, and annex A's read after each write."""
@@ -88,15 +83,15 @@ class SectorMedium(Medium):
     def write_sector(self, sector: int, data: bytes) -> None: ...
 
     def read_directories(self) -> list[bytes]:
-        return [self.read_sector(self._directory_sector(n)) for n in range(self.definition.copies)]
+        return list(map(self.read_sector, self._directory_sectors))
 
     def read_product(self, chain: list[int], has_values: bool) -> tuple[Stored, list[Stored]]:
         first = self.read_sector(chain[0])
         count = self.geometry.sectors_for(group_size(first))
         ipe = Stored(chain[:count], first + self._read(chain[1:count]))
         rest = chain[count:]
-        each, odd = divmod(len(rest), self.definition.copies)
-        if not has_values or not each or odd:
+        each, left_over = divmod(len(rest), self.definition.copies)
+        if not has_values or not each or left_over:
             return ipe, []
         copies = (rest[start : start + each] for start in range(0, len(rest), each))
         return ipe, [Stored(sectors, self._read(sectors)) for sectors in copies]
@@ -107,8 +102,8 @@ class SectorMedium(Medium):
             self.store(sector, values.data[start : start + size])
 
     def read_log(self, directory: Directory) -> list[bytes]:
-        spare = _next_slot(directory)
-        return [self.read_slot(directory, slot) for slot in (1 - spare, spare)]
+        older = _next_slot(directory)
+        return [self.read_slot(directory, slot) for slot in (1 - older, older)]
 
     def write_log(self, directory: Directory, record: bytes) -> int:
         slot = _next_slot(directory)
@@ -116,13 +111,13 @@ class SectorMedium(Medium):
         return 1 - slot
 
     def read_slot(self, directory: Directory, slot: int) -> bytes:
-        return self.read_sector(self._log_sector(directory, slot))[:RECORD_SIZE]
+        return self.read_sector(self._log_sector(directory, slot))[:LOG_RECORD_SIZE]
 
     def write_slot(self, directory: Directory, slot: int, record: bytes) -> None:
         self.store(self._log_sector(directory, slot), record)
 
     def commit(self, copy: int, directory: bytes) -> None:
-        self.store(self._directory_sector(copy), directory)
+        self.store(self._directory_sectors[copy], directory)
 
     def store(self, sector: int, data: bytes) -> None:
         self.write_sector(sector, data)
@@ -135,8 +130,9 @@ class SectorMedium(Medium):
     def _read(self, sectors: list[int]) -> bytes:
         return b"".join(map(self.read_sector, sectors))
 
-    def _directory_sector(self, copy: int) -> int:
-        return self.geometry.sectors - self.definition.copies + copy
+    @property
+    def _directory_sectors(self) -> range:
+        return self.geometry.directory_sectors(self.definition.copies)
 
     def _log_sector(self, directory: Directory, slot: int) -> int:
         first = self.geometry.entries
@@ -155,11 +151,15 @@ def _check_shell(definition: Definition, shell: Shell) -> None:
     """The fixed values that each definition's detection sequence asks for."""
     if shell.fvc != definition.number:
         raise ItsoError(f"the medium answers as {definition}, but its shell has FVC {shell.fvc}")
-    if shell.revision not in ((1, 2) if definition is CMD7 else (1,)):
+    if shell.revision not in definition.revisions:
         raise ItsoError(f"{definition} has no shell format revision {shell.revision}")
-    geometry = shell.geometry
-    permitted = (replace(g, chain_size=geometry.chain_size) for g in definition.geometries.values())
-    # Table 62a lets a terminal accept the geometries of older CMD7 cards.
-    is_free = definition is CMD2 or (definition is CMD7 and shell.revision == 1)
-    if not (geometry.sector_size if is_free else geometry in permitted):
+    # Tables 16 and 62 give mere defaults, and 62a lets a terminal accept older CMD7 geometries.
+    if definition not in (CMD2, CMD7) and shell.ksc not in definition.kscs:
+        raise ItsoError(f"{definition} has no key strategy code {shell.ksc}")
+    if definition is CMD2 or (definition is CMD7 and shell.revision == 1):
+        is_permitted = shell.geometry.sector_size > 0
+    else:
+        is_misprint = definition is CMD12 and shell.geometry == _PROFILE_8_AS_PRINTED
+        is_permitted = is_misprint or shell.geometry in definition.geometries.values()
+    if not is_permitted:
         raise ItsoError(f"the shell's geometry is not permitted ({definition.geometry_clause})")

@@ -2,14 +2,14 @@
 
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW
-from tapsim.itso.applets import pim as card
+from tapsim.itso.applets import pim
 from tapsim.itso.applets.base import CHALLENGE_SIZE, MAC_SIZE, PASSWORD_SIZE
 from tapsim.itso.definitions import CMD11
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.groups.directory import ENTRY, Directory
-from tapsim.itso.groups.layout import BLOCK
 from tapsim.itso.groups.shell import parse_shell
-from tapsim.itso.isam import CARD_KEY, SECOND_KEY, Binding, mid_of
+from tapsim.itso.groups.sizes import BLOCK, LOG_RECORD_SIZE
+from tapsim.itso.isam import CARD_KEY, MID_SIZE, SECOND_KEY, Binding, mid_of
 from tapsim.itso.terminal.link import proprietary_objects, refusal, required
 from tapsim.itso.terminal.medium import Equipment, Medium, Stored
 
@@ -17,17 +17,17 @@ from tapsim.itso.terminal.medium import Equipment, Medium, Stored
 class PimMedium(Medium):
     def __init__(self, equipment: Equipment, fci: dict[int, bytes]) -> None:
         link = equipment.link
-        if card.PSEUDO_MID in fci:  # figure 13
-            _authenticate(equipment, fci, required(fci, card.PSEUDO_MID, 8), SECOND_KEY)
-            fci = proprietary_objects(link.ask("Reselect", _command(card.RESELECT, le=0)))
-            mid = required(fci, card.MID, 8)
+        if pim.PSEUDO_MID in fci:  # figure 13
+            _authenticate(equipment, fci, required(fci, pim.PSEUDO_MID, MID_SIZE), SECOND_KEY)
+            fci = proprietary_objects(link.ask("Reselect", _command(pim.RESELECT, le=0)))
+            mid = required(fci, pim.MID, MID_SIZE)
         else:
-            mid = mid_of(link.uid())
-        shell = parse_shell(required(fci, card.SHELL))
-        super().__init__(equipment, CMD11, shell, mid, card.cipher_for(shell.ksc))
-        self._directory = required(fci, card.DIRECTORY)
+            mid = mid_of(equipment.uid)
+        shell = parse_shell(required(fci, pim.SHELL))
+        super().__init__(equipment, CMD11, shell, mid, pim.cipher_for(shell.ksc))
+        self._directory = required(fci, pim.DIRECTORY)
         self._session_key = _authenticate(equipment, fci, mid, CARD_KEY)
-        self._transcript = card.Transcript()
+        self._transcript = pim.Transcript()
         link.observer = self._transcript.add
 
     def authenticate(self) -> None:
@@ -37,10 +37,10 @@ class PimMedium(Medium):
         return [self._directory]
 
     def read_product(self, chain: list[int], has_values: bool) -> tuple[Stored, list[Stored]]:
-        ipe = Stored(chain, self._read_group("ReadIPE", card.READ_IPE, chain[0]))
+        ipe = Stored(chain, self._read_group("ReadIPE", pim.READ_IPE, chain[0]))
         if not has_values:
             return ipe, []
-        return ipe, [Stored([], self._read_group("ReadVRG", card.READ_VRG, chain[0]))]
+        return ipe, [Stored([], self._read_group("ReadVRG", pim.READ_VRG, chain[0]))]
 
     def _read_group(self, what: str, instruction: int, entry: int) -> bytes:
         data, status = self.link.exchange(_command(instruction, entry, le=0))
@@ -50,22 +50,22 @@ class PimMedium(Medium):
         return data[ENTRY.size :] if len(data) % BLOCK else data
 
     def write_values(self, entry: int, values: Stored) -> None:
-        self._update("UpdateVRG", card.UPDATE_VRG, entry, entry, values.data)
+        self._update("UpdateVRG", pim.UPDATE_VRG, entry, entry, values.data)
 
     def read_log(self, directory: Directory) -> list[bytes]:
-        count, size = card.LOG_RECORDS, card.LOG_RECORD_SIZE
-        log = self.link.ask("ReadLog", _command(card.READ_LOG, count, le=0), count * size)
+        count, size = pim.LOG_RECORDS, LOG_RECORD_SIZE
+        log = self.link.ask("ReadLog", _command(pim.READ_LOG, count, le=0), count * size)
         return [log[start : start + size] for start in range(0, len(log), size)]
 
     def write_log(self, directory: Directory, record: bytes) -> int:
-        self._update("UpdateLog", card.UPDATE_LOG, 0, self.geometry.entries, record)
+        self._update("UpdateLog", pim.UPDATE_LOG, 0, self.geometry.entries, record)
         return 0
 
     def commit(self, copy: int, directory: bytes) -> None:
-        self._update("UpdateDir", card.UPDATE_DIR, 0, self.geometry.entries + 1, directory)
+        self._update("UpdateDir", pim.UPDATE_DIR, 0, self.geometry.entries + 1, directory)
         cipher, key = self.binding.cipher, self._session_key
         ts = self.isam.mac(cipher, key, self._transcript.digest())
-        ccs = self.link.ask("EndSession", _command(card.END_SESSION, data=ts, le=MAC_SIZE))
+        ccs = self.link.ask("EndSession", _command(pim.END_SESSION, data=ts, le=MAC_SIZE))
         if ccs != self.isam.cryptogram(cipher, key, ts):
             raise ItsoError("the card's CCS is wrong, so the commit is not confirmed")
 
@@ -75,17 +75,17 @@ class PimMedium(Medium):
 
 
 def _command(instruction: int, p1: int = 0, data: bytes = b"", le: int | None = None) -> Command:
-    return Command(card.CLASS, instruction, p1, 0, data, le)
+    return Command(pim.CLASS, instruction, p1, 0, data, le)
 
 
 def _authenticate(equipment: Equipment, fci: dict[int, bytes], mid: bytes, number: int) -> bytes:
     """Returns the session key."""
-    isam, shell = equipment.isam, parse_shell(required(fci, card.SHELL))
-    cipher = card.cipher_for(shell.ksc)
+    isam, shell = equipment.isam, parse_shell(required(fci, pim.SHELL))
+    cipher = pim.cipher_for(shell.ksc)
     key = isam.key(Binding(mid, shell.isrn, cipher), number)
-    theirs, ours = required(fci, card.CHALLENGE, CHALLENGE_SIZE), equipment.draw(CHALLENGE_SIZE)
+    theirs, ours = required(fci, pim.CHALLENGE, CHALLENGE_SIZE), equipment.draw(CHALLENGE_SIZE)
     data = isam.cryptogram(cipher, key, theirs) + ours
-    answer = equipment.link.ask("the ISAM's key", _command(card.AUTHENTICATE, 0, data, MAC_SIZE))
+    answer = equipment.link.ask("the ISAM's key", _command(pim.AUTHENTICATE, 0, data, MAC_SIZE))
     if answer != isam.cryptogram(cipher, key, ours):
         raise ItsoError("the card's cryptogram is wrong")
     return isam.session_key(cipher, key, theirs, ours)

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from tapsim.codec.hex import spaced
 from tapsim.itso.definitions import CMD9, DEFINITIONS
+from tapsim.itso.groups.kinds import CURRENCY
 from tapsim.itso.groups.layout import Values
 from tapsim.itso.terminal.contents import Contents, Product
 
@@ -30,6 +31,7 @@ def report(contents: Contents) -> Iterator[str]:
     if contents.count is not None:
         yield from _row("abacus" if definition is CMD9 else "counter", str(contents.count))
     yield from _row("state", "retired" if contents.is_retired else "blocked" * contents.is_blocked)
+    yield from _row("last use", _listed(contents.last_use))
     for product in contents.products:
         yield ""
         yield from _product(product)
@@ -41,7 +43,8 @@ def report(contents: Contents) -> Iterator[str]:
 
 
 def _product(product: Product) -> Iterator[str]:
-    yield f"Product {product.entry}: {product.name}, {product.state}"
+    state = "" if product.is_private else f", {product.state}"
+    yield f"Product {product.entry}: {product.name}{state}"
     yield from _row("type", f"TYP {product.type}, PTYP {product.subtype}, OID {product.operator}")
     yield from _row("expiry", str(product.expiry or "none"))
     yield from _row("balance", _balance(product))
@@ -65,8 +68,14 @@ def _listed(values: Values) -> str:
     return ", ".join(
         f"{name} {_text(value)}"
         for name, value in values.items()
-        if name not in _SHOWN_ELSEWHERE and (any(value) if isinstance(value, bytes) else value)
+        if name not in _SHOWN_ELSEWHERE and not _is_zero(name, value)
     )
+
+
+def _is_zero(name: str, value: object) -> bool:
+    if name.endswith("currency"):
+        return value == CURRENCY.names[0]
+    return not (any(value) if isinstance(value, bytes) else value)
 
 
 def _text(value: object) -> str:

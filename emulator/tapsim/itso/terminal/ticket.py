@@ -3,38 +3,34 @@
 from datetime import datetime
 
 from tapsim.cards.type2.chips import PAGE_SIZE
-from tapsim.itso.definitions import (
+from tapsim.itso.errors import ItsoError
+from tapsim.itso.groups.backup import refund
+from tapsim.itso.groups.directory import State
+from tapsim.itso.groups.ipe import backup_in, format_of, parse_product, with_backup
+from tapsim.itso.groups.layout import Values
+from tapsim.itso.groups.products import SPACE_SAVING_TYPES
+from tapsim.itso.groups.sealing import DataGroup, Sealer
+from tapsim.itso.groups.shell import COMPACT, COMPACT_SHELL
+from tapsim.itso.isam import Binding, mid_of
+from tapsim.itso.placement import (
     TICKET_DATASET_PAGES,
     TICKET_INSTANCE_PAGES,
     TICKET_SEAL_PAGES,
     TICKET_SHELL_PAGES,
 )
-from tapsim.itso.errors import ItsoError
-from tapsim.itso.groups.backup import refund
-from tapsim.itso.groups.directory import State
-from tapsim.itso.groups.layout import Values
-from tapsim.itso.groups.products import (
-    OTP_OFFSET,
-    SPACE_SAVING_TYPES,
-    format_of,
-    parse_product,
-    with_backup,
-)
-from tapsim.itso.groups.sealing import DataGroup, Sealer
-from tapsim.itso.groups.shell import COMPACT, COMPACT_SHELL
-from tapsim.itso.isam import Binding
 from tapsim.itso.terminal.contents import Contents, Product
 from tapsim.itso.terminal.medium import Equipment
-from tapsim.itso.terminal.pages import pick, read_pages, write_changes
+from tapsim.itso.terminal.pages import Pages, pick
 
-_PAGES = range(16)
+_ALL_PAGES = range(16)
+_IPE_PARTS = TICKET_DATASET_PAGES, TICKET_INSTANCE_PAGES, TICKET_SEAL_PAGES
 
 
 class TicketTap:
-    def __init__(self, equipment: Equipment, mid: bytes, first_pages: bytes) -> None:
-        self._link = equipment.link
-        self._sealer = Sealer(equipment.isam, Binding(mid, COMPACT_SHELL.isrn))
-        memory = first_pages + read_pages(self._link, _PAGES[len(first_pages) // PAGE_SIZE :])
+    def __init__(self, equipment: Equipment, pages: Pages, first_pages: bytes) -> None:
+        self._pages = pages
+        self._sealer = Sealer(equipment.isam, Binding(mid_of(equipment.uid), COMPACT_SHELL.isrn))
+        memory = first_pages + pages.read(_ALL_PAGES[len(first_pages) // PAGE_SIZE :])
         self._entry = pick(memory, TICKET_SHELL_PAGES).removeprefix(COMPACT)
         self._ipe = _ipe_in(memory)
 
@@ -45,7 +41,7 @@ class TicketTap:
         elif not is_sealed:
             product.fault = "its seal is wrong: a write was torn, or another ISAM sealed it"
             if scaling := product.fields.get("scaling"):
-                product.refund = refund(self._ipe.dataset[OTP_OFFSET:], scaling)
+                product.refund = refund(backup_in(self._ipe.dataset), scaling)
                 product.fault += f"; the OTP backup gives a refund of {product.refund} rides"
         mid, seals = self._sealer.binding.mid, {"product 1": is_sealed}
         return Contents(shell=COMPACT_SHELL, mid=mid, products=[product], seals=seals)
@@ -61,7 +57,7 @@ class TicketTap:
         product, old = self.read().products[0], self._ipe
         if entry not in (None, product.entry):
             raise ItsoError(f"the card has no product {entry}")
-        if reason := product.why_unusable(now):
+        if reason := product.why_unusable(now) or product.why_short_of(amount):
             raise ItsoError(f"{product} cannot be used: {reason}")
         known = format_of(product.type, old.dataset)
         if known is None:
@@ -71,9 +67,9 @@ class TicketTap:
         if scaling := product.fields.get("scaling"):
             dataset = with_backup(dataset, changes["rides"], scaling)
         new = self._sealer.group(dataset, old.instance, self._entry)
-        pages = (*TICKET_DATASET_PAGES, *TICKET_INSTANCE_PAGES, *TICKET_SEAL_PAGES)
-        write_changes(self._link, pages, bytes(old), bytes(new))
-        if _ipe_in(read_pages(self._link, _PAGES)) != new:
+        pages = [page for part in _IPE_PARTS for page in part]
+        self._pages.write_changes(pages, bytes(old), bytes(new))
+        if _ipe_in(self._pages.read(_ALL_PAGES)) != new:
             raise ItsoError("the ticket does not read back as it was written")
 
     def record_journey(self, now: datetime, entry: int | None, places: Values) -> None:
@@ -84,5 +80,4 @@ class TicketTap:
 
 
 def _ipe_in(memory: bytes) -> DataGroup:
-    parts = TICKET_DATASET_PAGES, TICKET_INSTANCE_PAGES, TICKET_SEAL_PAGES
-    return DataGroup(*(pick(memory, pages) for pages in parts))
+    return DataGroup(*(pick(memory, pages) for pages in _IPE_PARTS))

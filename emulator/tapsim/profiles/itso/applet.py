@@ -6,9 +6,9 @@ from tapsim.cards.card import Chip
 from tapsim.cards.memory.eeprom import Address
 from tapsim.itso.applets.base import PASSWORD_SIZE, Applet
 from tapsim.itso.errors import ItsoError
-from tapsim.itso.isam import BUILT_IN, isam_named
+from tapsim.itso.isam import Isam, isam_named
 from tapsim.profiles import activation
-from tapsim.profiles.document import Fields
+from tapsim.profiles.document import Fields, Node
 from tapsim.profiles.families import Plain
 
 KEYS = (*activation.KEYS, "isam", "passwords")
@@ -29,6 +29,13 @@ def cell_of(key: str) -> str:
     return key.replace("_", " ")
 
 
+def read_isam_class(name: Node) -> type[Isam]:
+    try:
+        return isam_named(name.text())
+    except ItsoError as error:
+        name.fail(str(error))
+
+
 def setting_cells(card_class: type[Applet], fields: Fields) -> dict[Address, bytes | None]:
     given = (name for name in card_class.SETTINGS if name in fields)
     return {name: b"" if fields[name].flag() else None for name in given}
@@ -44,12 +51,9 @@ def apply(card: Applet, fields: Fields, sizes: Sizes, password_counts: range) ->
         if len(passwords) not in password_counts:
             fields["passwords"].fail(f"needs {password_counts[0]} to {password_counts[-1]} of them")
         memory.preset({"passwords": b"".join(passwords)})
-        memory.preset({"isam": memory.cells.get("isam", BUILT_IN.encode())})
+        memory.preset({"isam": card.isam_name.encode()})
     if "isam" in fields:
-        try:
-            isam_named(fields["isam"].text())
-        except ItsoError as error:
-            fields["isam"].fail(str(error))
+        read_isam_class(fields["isam"])
         memory.preset({"isam": fields["isam"].text().encode()})
 
 
@@ -65,9 +69,8 @@ def describe(card: Applet, sizes: Sizes) -> dict[str, Plain]:
     cells, fields = card.memory.cells, activation.describe(card)
     fields |= {name: True for name in card.SETTINGS if card.has(name)}
     if "isam" in cells:
-        fields["isam"] = cells["isam"].decode()
+        fields["isam"] = card.isam_name
     fields |= {key: cells[cell_of(key)] for key in sizes if cell_of(key) in cells}
-    if passwords := cells.get("passwords"):
-        starts = range(0, len(passwords), PASSWORD_SIZE)
-        fields["passwords"] = [passwords[at : at + PASSWORD_SIZE] for at in starts]
+    if card.is_issued:
+        fields["passwords"] = [*card.passwords]
     return fields

@@ -1,8 +1,10 @@
 """The profile keys of the chip `itso-pim`: a CMD11 card as it is saved."""
 
 from tapsim.cards.card import Chip
-from tapsim.itso.applets.pim import CHIP, LARGEST_GROUP, LOG_RECORD_SIZE, LOG_RECORDS, PimApplet
-from tapsim.itso.groups.sealing import TRAILER_SIZE
+from tapsim.itso.applets.base import MAC_SIZE
+from tapsim.itso.applets.pim import CHIP, LARGEST_GROUP, LOG_RECORDS, PimApplet
+from tapsim.itso.groups.sizes import LOG_RECORD_SIZE, TRAILER_SIZE
+from tapsim.itso.isam import KEY_SIZE, MID_SIZE
 from tapsim.profiles.activation import set_uid as set_uid
 from tapsim.profiles.document import Fields
 from tapsim.profiles.families import Plain
@@ -13,14 +15,16 @@ from tapsim.profiles.itso.applet import uid_lengths as uid_lengths
 CHIPS = {CHIP.name: CHIP}
 
 _MOST_ENTRIES = 16
+_PASSWORD_COUNTS = range(3, _MOST_ENTRIES + 2)
+"""One for each entry, of which there are at least two, and one for the directory."""
 _REQUIRED = {
     "shell": (24, 32),
     "directory": (38, 60, 82, 106),  # of the four sizes in table 114
     "log": (LOG_RECORDS * LOG_RECORD_SIZE,),
-    "last_ccs": (8,),
-    "key": (16,),
+    "last_ccs": (MAC_SIZE,),
+    "key": (KEY_SIZE,),
 }
-_RANDOM_MID = {"pseudo_shell": (24,), "pseudo_mid": (8,), "pseudo_key": (16,)}
+_RANDOM_MID = {"pseudo_shell": (24,), "pseudo_mid": (MID_SIZE,), "pseudo_key": (KEY_SIZE,)}
 _GROUPS = {"ipes": "ipe", "value_groups": "values"}
 
 
@@ -33,7 +37,13 @@ def keys(chip: Chip) -> tuple[str, ...]:
 
 
 def apply(card: PimApplet, fields: Fields) -> None:
-    applet.apply(card, fields, _REQUIRED | _RANDOM_MID, range(3, _MOST_ENTRIES + 2))
+    issued_for = card.uid if card.is_issued and "itso" not in fields else None
+    applet.apply(card, fields, _REQUIRED | _RANDOM_MID, _PASSWORD_COUNTS)
+    if issued_for not in (None, card.uid):
+        fields["type"].fail(
+            "type B shortens the UID, which the card's keys come from; add `itso: {}` to issue it "
+            "afresh"
+        )
     applet.require(card, fields, ["passwords", *_REQUIRED])
     applet.require(card, fields, [*_RANDOM_MID])
     for key in _GROUPS.keys() & fields.keys():

@@ -1,16 +1,18 @@
 """From a profile's text to the value of a data group's field."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
-from tapsim.itso.errors import ItsoError
-from tapsim.itso.groups.kinds import BirthDate, Code, Date, Flag, Raw, Timestamp
+from tapsim.itso.groups.kinds import BirthDate, Code, Date, Flag, Raw, TimeOfDay, Timestamp
 from tapsim.itso.groups.layout import Field
 from tapsim.itso.groups.locations import Text
 from tapsim.profiles.document import Node
 
 _MOMENT = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(?:[ T]+(\d\d?):(\d\d)(?::00)?)?", re.ASCII)
+_TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)", re.ASCII)
+_ANY_NUMBER = (-(1 << 32), 1 << 32)
 
 
 def read_field(field: Field, node: Node) -> Any:
@@ -21,7 +23,7 @@ def read_field(field: Field, node: Node) -> Any:
             field.kind.to_bytes(value)
         else:
             field.kind.encode(value, field.width)
-    except (ValueError, ItsoError) as error:
+    except ValueError as error:
         node.fail(str(error))
     return value
 
@@ -38,6 +40,8 @@ def _value(field: Field, node: Node) -> Any:
             return _date(node)
         case Timestamp():
             return _moment(node)
+        case TimeOfDay() if parts := _TIME_OF_DAY.fullmatch(node.word()):
+            return 60 * int(parts[1]) + int(parts[2])
         case Code(names=names) if not node.word()[:1].isdigit():
             return node.choice({name: name for name in names.values()})
     return node.integer(*field.kind.limits(field.width))
@@ -60,6 +64,17 @@ def _moment(node: Node) -> datetime:
         return datetime(year, month, day, hour, minute)
     except ValueError as error:
         node.fail(f"{text}: {error}")
+
+
+def read_number(node: Node | None, allowed: Sequence[int], default: int, clause: str = "") -> int:
+    """`allowed` has no gaps. `clause` is where TS 1000-10 says so, if it does."""
+    if node is None:
+        return default
+    number = node.integer(*_ANY_NUMBER)
+    if number not in allowed:
+        source = f" ({clause})" if clause else ""
+        node.fail(f"{number} is not between {min(allowed)} and {max(allowed)}{source}")
+    return number
 
 
 def read_digits(node: Node, fewest: int, most: int) -> str:

@@ -1,13 +1,19 @@
 """The `itso` section, and the two chips that hold a saved ITSO applet."""
 
+from collections.abc import Sequence
+
 from tapsim.itso.applets.pim import PimApplet
 from tapsim.itso.applets.processor import ProcessorApplet
-from tapsim.itso.definitions import DEFINITIONS
+from tapsim.itso.applets.processor_files import SHORT_IDS
+from tapsim.itso.definitions import CMD2, CMD7, DEFINITIONS
 from tapsim.itso.groups.directory import State
-from tapsim.itso.groups.kinds import BirthDate, Code, Date, Flag, Raw, Timestamp
+from tapsim.itso.groups.kinds import BirthDate, Code, Date, Flag, Raw, TimeOfDay, Timestamp
 from tapsim.itso.groups.layout import Field
-from tapsim.itso.groups.locations import Text
+from tapsim.itso.groups.locations import Location, Text
 from tapsim.itso.groups.products import TYPES
+from tapsim.itso.placement import COUNTER_ADDRESSES
+from tapsim.profiles.itso.order import CIPHERS, CMD2_GEOMETRY, DIRECTORY_SIZES
+from tapsim.profiles.itso.products import ENTRY_FIELDS, RECORD_COUNTS, TYPES_BY_NAME
 from tapsim.profiles.schema.chips import ACTIVATION
 from tapsim.profiles.schema.shapes import (
     Schema,
@@ -24,17 +30,36 @@ from tapsim.profiles.schema.shapes import (
 
 _DATE = text("A date, such as 2030-12-31")
 _TIME = text("A time, such as 2030-12-31 23:59")
-_SHORT_ID = integer("CMD2: the short identifier of the sector files", 1, 30)
+_GEOMETRY = {"sector_size": "B, in bytes", "sectors": "S", "entries": "E, in the directory"}
+_SETTINGS = {
+    "select_by_path": "CMD2: the Parameter EF offers selection by path",
+    "plain_updates": "CMD2: UPDATE BINARY works without a MAC",
+    "short_fci": "CMD2: the FCI has no proprietary template",
+    "directory_in_random_fci": "CMD11: with a random MID, Select also gives the directory",
+    "vrg_without_entry": "CMD11: ReadVRG leaves out the directory entry",
+    "strict_log_count": "CMD11: ReadLog refuses P1 00",
+}
+
+
+def _one_of(description: str, numbers: Sequence[int]) -> Schema:
+    return integer(description, min(numbers), max(numbers))
+
+
+_SHORT_ID = _one_of("CMD2: the short identifier of the sector files", SHORT_IDS)
 
 
 def _settings(names: tuple[str, ...]) -> dict[str, Schema]:
-    return dict.fromkeys(names, flag("A reading of the specification where it is unclear"))
+    return {name: flag(_SETTINGS[name]) for name in names}
 
 
 def _field(field: Field) -> Schema:
     match field.kind:
+        case Location():
+            return text("A location, such as `nlc 1072`")
         case Text():
-            return text("A location, such as `nlc 1072`, or hex")
+            return text("ASCII text")
+        case TimeOfDay():
+            return text("A time of day, such as 23:59, or minutes after midnight")
         case Flag():
             return flag("A flag")
         case Raw():
@@ -62,20 +87,16 @@ def _product_fields() -> dict[str, Schema]:
 
 
 def _product() -> Schema:
-    fields = _product_fields()
-    names = choice("A name", (product.name for product in TYPES.values()))
-    value = hex_of("With `data`: a value record's last 5 bytes")
+    names = choice("A name", TYPES_BY_NAME)
     keys = {
-        "type": either("The product's type", names, integer("A TYP", 1, 31)),
+        "type": either("The product's type", names, integer("A TYP", 0, 31)),
         "revision": integer("Of the dataset", 1, 15),
-        **fields,
-        "subtype": integer("PTYP", 0, 31),
-        "operator": integer("OID", 0, 0xFFFF),
-        "expiry": _DATE,
+        **_product_fields(),
+        **{name: _field(field) for name, field in ENTRY_FIELDS.items()},
         "state": choice("unused by default", (state.value for state in State)),
-        "value_records": integer("In each copy of its value group", 2, 4),
+        "value_records": _one_of("In each copy of its value group", RECORD_COUNTS),
         "data": hex_of("The whole dataset with its header, in place of named fields"),
-        "value": either("Its value", fields["value"], value) if "value" in fields else value,
+        "value": hex_of("With `data`: a value record's last 5 bytes"),
     }
     return record("A product", keys, required=["type"])
 
@@ -94,12 +115,7 @@ SECTION = record(
             "The layout of the shell",
             text("The name of a permitted one"),
             record(
-                "CMD2's own",
-                {
-                    "sector_size": integer("In bytes", 1, 255),
-                    "sectors": integer("How many sectors", 5, 255),
-                    "entries": integer("How many directory entries", 1, 31),
-                },
+                "CMD2's own", {key: _one_of(_GEOMETRY[key], n) for key, n in CMD2_GEOMETRY.items()}
             ),
         ),
         "isam": record(
@@ -109,12 +125,12 @@ SECTION = record(
         "log": flag("The card has a log"),
         "blocked": flag("The whole shell is blocked"),
         "products": one_or_more("In the order of the directory", _product()),
-        "ksc": integer("CMD2: the key strategy code", 0, 255),
+        "ksc": _one_of("CMD2: the key strategy code", CMD2.kscs),
         "short_id": _SHORT_ID,
-        "directory_size": integer("CMD2: in bytes", 1, 255),
-        "shell_revision": integer("CMD7: the shell's format revision", 1, 2),
-        "counter": integer("CMD10: the one-way counter to use", 0, 2),
-        "cipher": choice("CMD11 and CMD12", ["des", "aes"]),
+        "directory_size": _one_of("CMD2: in bytes", DIRECTORY_SIZES),
+        "shell_revision": _one_of("CMD7: the shell's format revision", CMD7.revisions),
+        "counter": _one_of("CMD10: the one-way counter to use", COUNTER_ADDRESSES),
+        "cipher": choice("CMD11 and CMD12", CIPHERS),
         "random_mid": flag("CMD11 and CMD12: the card hides its UID"),
         "pseudo_mid": hex_of("With `random_mid`: 8 bytes"),
         "aid": hex_of("CMD12: the application, 3 bytes"),
@@ -134,6 +150,7 @@ PROCESSOR = {
     "internal_key": hex_of("16 bytes"),
     "short_id": _SHORT_ID,
     "sectors": table("Contents, by sector number", hex_of("A sector")),
+    "private": table("Private applications, by PTYP", hex_of("The content of its file")),
 }
 PIM = {
     **_APPLET,
