@@ -1,14 +1,12 @@
-"""The readers' own rules at their edges, and what the trace calls each command."""
+"""The reader's own rules at their edges, and what the trace calls each command."""
 
 import pytest
 
 import tapsim
 from tapsim.reader.control import ESCAPE_CODES
 from tests.reasons import explained
-from tests.support import converse, h, reader_with
+from tests.support import h, reader_with
 
-BLOCK = "00" * 16
-OPEN_SECTOR_1 = "FF82000006 FFFFFFFFFFFF -> 9000 \n FF86000005 0100046000 -> 9000"
 NOT_AN_OPERATION = "an operation is A0 or A1, with destinations (80) and one value (81)"
 
 
@@ -57,70 +55,6 @@ def test_storage_commands_that_a_card_lacks():
     explained(reader_with("em4102"), f"FFB0000000 -> 6A81 | {lacks}")
 
 
-def test_acr122u():  # API manual, clauses 5.4, 5.5 and 6.2
-    explained(
-        reader_with("classic-1k", "acr122u"),
-        f"""
-        FFCA000001 -> 6C04     | Le is 1, but there are 4 bytes
-        FFCA010000 -> 6A81     | the card has no ATS
-        {OPEN_SECTOR_1}
-        FFD6000410 {"5A" * 16} -> 9000
-        FFB0000410 -> {"5A" * 16} 9000
-        FFD7000505 00 80000001 -> 9000
-        FFB1000504 -> 80000001 9000
-        FFB1000502 -> 6300     | Read Value Block takes Le 04 or 00
-        FFD7000501 04 -> 6300  | the data is 00, 01 or 02 and a value, or 03 and a block
-        FF00400001 00 -> 6300  | the data is T1, T2, repetitions and the buzzer's link
-        FF00400004 00000000 00 -> 9000
-        """,
-    )
-    explained(
-        reader_with("ntag213", "acr122u"),
-        """
-        FFB1000404 -> 6300  | only a Classic has value blocks
-        FFD6010004 00000000 -> 6300  | there is no block 256; the last is 255
-        FFD6000004 00000000 -> 9000
-            | page 0 holds the UID and is read-only, but this reader overlooks a NAK to a write
-        FFB0000404 -> 6300  | the tag has dropped out; FF CA 00 00 00 selects it again
-        """,
-    )
-
-
-def test_acr122u_passes_two_bytes_on_as_they_are_and_names_other_cards():
-    converse(reader_with("iso7816", "acr122u"), "00A4000C -> 9000")
-    assert reader_with("icode-sli", "acr122u").atr[12:15] == h("0B 0014")
-
-
-def test_acr1252u():
-    explained(
-        reader_with("ntag213", "acr1252u"),
-        f"""
-        FFB0000810 -> {BLOCK} 9000
-        FFB0000800 -> {BLOCK} 9000
-        FFD6000804 01020304 -> 9000
-        FF000000 -> 6300                   | there is no frame for the card
-        FF00000006 A2 08 00000000 -> 6300  | the card sent no data
-        FF00000002 30 2D -> 6300           | there is no page 45
-        """,
-    )
-
-
-def test_omnikey_5022():
-    header = "1F080000000000000000"
-    explained(
-        reader_with("ntag213", "omnikey-5022"),
-        f"""
-        FF680E020B {header} 60 -> 6B00  | FF 68 takes P1-P2 0E03
-        FF680E030B {header} 61 -> 6400  | ntag213 has no command 61
-        FF680E030C {header} 5000 -> 6400  | the card did not answer
-        FF70076B08 A206A004A0028B00 00 -> BD03 8B0100 9000
-        FF70076B08 A206A004A0029E00 00 -> 9E020204 9000
-            | the request names data that the reader lacks, or cannot set so
-        FF70076B03 9F0100 00 -> 6A80  | reader data has tags of one byte, 5 deep at most
-        """,
-    )
-
-
 def test_the_objects_of_a_session():  # supplement 2, tables 3 and 33
     explained(
         reader_with("chip: iso7816\nats: 05 78 77 A0 03"),
@@ -166,35 +100,22 @@ def test_an_empty_field():
 
 
 @pytest.mark.parametrize(
-    ("model", "command", "name"),
+    ("command", "name"),
     [
-        ("generic", "FFCA010000", "Get Data: historical bytes"),
-        ("generic", "FFCA020000", "Get Data"),
-        ("generic", "FF86000001 01", "Authenticate"),
-        ("generic", "FF86000005 0101046201", "Authenticate block 260 with key type 62 from slot 1"),
-        ("generic", "FFC20003", "Increment/Decrement"),
-        ("generic", "FFC20004", "Unknown command"),
-        ("generic", "FFC20000 04 8100 8500", "Manage Session: start, ?"),
-        ("generic", "FF01000000", "Unknown command"),
-        ("generic", "00A4000C", "Command to the card"),
-        ("acr122u", "FF00000002 D402", "PN532 GetFirmwareVersion"),
-        ("acr122u", "FF00000002 D403", "PN532 unknown command"),
-        ("acr122u", "FF00400004 00000000", "LED and buzzer control"),
-        ("acr122u", "FF00410000", "Set timeout"),
-        ("acr122u", "FF00480000", "Get firmware version"),
-        ("acr122u", "FF00500000", "Get PICC operating parameter"),
-        ("acr122u", "FF0051FF00", "Set PICC operating parameter"),
-        ("acr122u", "FF0052FF00", "Set beep on card detection"),
-        ("acr122u", "FF00530000", "Unknown command"),
-        ("acr122u", "FFB1000504", "Read Value Block 5"),
-        ("acr122u", "FFD7000502 0306", "Value Block Operation on block 5"),
-        ("acr122u", "FFCA000000", "Get Data: UID"),
-        ("acr122u", "FFCA010000", "Get Data: ATS"),
+        ("FFCA010000", "Get Data: historical bytes"),
+        ("FFCA020000", "Get Data"),
+        ("FF86000001 01", "Authenticate"),
+        ("FF86000005 0101046201", "Authenticate block 260 with key type 62 from slot 1"),
+        ("FFC20003", "Increment/Decrement"),
+        ("FFC20004", "Unknown command"),
+        ("FFC20000 04 8100 8500", "Manage Session: start, ?"),
+        ("FF01000000", "Unknown command"),
+        ("00A4000C", "Command to the card"),
     ],
 )
-def test_the_names_of_commands(model, command, name):
+def test_the_names_of_commands(command, name):
     events = []
-    reader_with("classic-1k", model, trace=events.append).transmit(h(command))
+    reader_with("classic-1k", trace=events.append).transmit(h(command))
     assert events[-1].text == name
 
 

@@ -106,3 +106,14 @@ def test_the_shortcut_draws_the_same_nonces():
     converse(air.reader, "FF82000006 FFFFFFFFFFFF -> 9000 \n FF86000005 0100046000 -> 9000")
     air.select()
     assert air.send_bits(REAL_LOG[0][0]).bits == on_air(h("A55D950B"))
+
+
+def test_each_command_starts_the_cipher_from_its_own_key_and_the_uids_end():  # AN10927
+    keys = {0x60: h("A0A1A2A3A4A5"), 0x61: h("B0B1B2B3B4B5")}
+    sector = f"{{key_a: {keys[0x60].hex()}, key_b: {keys[0x61].hex()}, access: 787788}}"
+    for code, other in (0x60, 0x61), (0x61, 0x60):
+        air = Air(f"chip: classic-1k\nuid: 04112233445566\nsectors: {{1: {sector}}}")
+        client = ClassicClient(air)
+        assert client.authenticate(code, 4, keys[code])
+        assert not client.authenticate(other, 4, keys[code])
+        assert air.reader.card.reason == f"that is not key {'AB'[other & 1]} of sector 1"

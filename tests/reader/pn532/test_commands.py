@@ -243,3 +243,12 @@ def test_a_collision_and_its_position(other, framing, frame, position):
         """,
         *map("chip: classic-1k\nuid: {}".format, ("00000000", other)),
     )
+
+
+def test_a_storage_card_that_took_the_targets_place_hears_nothing():
+    reader = reader_with("ultralight")
+    send = host(reader)
+    send(h("D4 4A 01 00"))
+    reader.insert(tapsim.load("ultralight"))
+    gone = "D4 40 01 30 00 -> D5 41 01 | target 1 has left the field, or lost power"
+    explained(reader, gone, partial(converse, send))

@@ -5,7 +5,7 @@ from functools import partial
 
 from tapsim.cards.desfire.commands.table import COMMANDS, LEFT_OUT, Chaining, NativeCommand
 from tapsim.cards.desfire.files import split
-from tapsim.cards.desfire.messaging.session import FRAME_SIZE, NO_SESSION
+from tapsim.cards.desfire.messaging.session import FRAME_SIZE
 from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import Incomplete, Reply, Request
 from tapsim.cards.desfire.status import Status, left_out
@@ -72,8 +72,7 @@ class NativeDispatcher:
             return Status.ADDITIONAL_FRAME, b""
         if reply.then is not None:
             self.next_frame = partial(_finish, reply.then)
-        # A command that ends the session leaves nothing to protect its reply with.
-        session = picc.session if picc.session is request.session else NO_SESSION
+        session = picc.session  # none, after a command that ends it: that reply is unprotected
         data, mac = session.seal(reply.data, request.mode, reply.status, reply.open_ended)
         size = session.frame_size(request.mode)
         if command.chaining is Chaining.ISO or not (reply.frames or len(data) > size):
