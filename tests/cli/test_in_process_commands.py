@@ -177,6 +177,11 @@ def test_new_gives_a_profile_with_a_uid_of_its_own(run, name):
     assert tapsim.load("mine.yaml").uid != tapsim.load(name).uid
 
 
+def test_new_hints_only_at_keys_that_the_file_takes(run):
+    assert "Keys: sectors, blocks" in run("new", "classic-1k")[1]
+    assert "Keys:" not in run("new", "itso-cmd11")[1]
+
+
 def test_new_overwrites_only_with_force(run):
     assert "uid: 01 02 03 04\n" in run("new", "example-purse", "--uid", "01020304")[1]
     assert [run("new", "ntag213", "a.yaml", *more)[0] for more in ([], [], ["--force"])] == [

@@ -8,6 +8,7 @@ import pytest
 
 import tapsim
 from tapsim.cli.main import main
+from tapsim.daemon.bench import Bench
 from tapsim.itso import Terminal
 from tests.itso.taps import NOW, SEVEN, flip, issued
 from tests.support import reader_with
@@ -82,6 +83,17 @@ def test_both_commands_take_the_isam_and_the_counter_from_the_profile(show, tmp_
 def test_show_does_not_make_up_a_state_folder(show, tmp_path):
     status, _, errors = show("itso-cmd4", "--state", str(tmp_path / "typo"))
     assert (status, "does not exist" in errors) == (2, True)
+
+
+def test_show_only_reads_the_state_even_while_a_daemon_has_it(show, tmp_path):
+    folder = tmp_path / "state"
+    with Bench(state=folder) as bench:
+        assert show("itso-cmd9", "--state", str(folder))[0] == 2
+        assert list(folder.iterdir()) == []
+        reader = bench.add_reader()
+        reader.insert(bench.load("itso-cmd9", reader))
+        Terminal(reader.transmit).spend(NOW, 1)
+        assert "13 rides" in show("itso-cmd9", "--state", str(folder))[1]
 
 
 def test_transact_names_a_card_that_does_not_load():

@@ -49,7 +49,7 @@ def new(name: str, file: Path | None, uid: bytes | None, force: bool) -> None:
     card = load(name, uid=uid or _another_uid(load(name).uid))
     text = re.sub(r"(?m)^uid:.*\n", "", profiles[name.lower()].read_text(encoding="utf-8"))
     text = re.sub(r"(?m)^(chip|from):.*\n", rf"\g<0>uid: {spaced(card.uid)}\n", text, count=1)
-    if keys := family_of(card.chip.name).keys(card.chip):
+    if not re.search(r"(?m)^itso:", text) and (keys := family_of(card.chip.name).keys(card.chip)):
         hint = f"A profile says only what differs from the factory. Keys: {', '.join(keys)}."
         text += "".join(f"\n# {line}" for line in textwrap.wrap(hint, 96)) + "\n"
     if file is None:

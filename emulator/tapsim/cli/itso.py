@@ -6,7 +6,6 @@ The ITSO package is slow to import, and `tapsim --help` lists this command, so i
 import os
 import time
 from collections.abc import Callable
-from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -106,15 +105,11 @@ def show(
     Exits with 1 if the directory or a product cannot be trusted.
     """
     from tapsim.itso.terminal.report import report
-    from tapsim.profiles.state import StateFolder
+    from tapsim.profiles.state import peek
     from tapsim.reader.reader import Reader
 
     fresh, reader = load(card, uid=uid, chip=chip), Reader()
-    if state is None:
-        reader.insert(fresh)
-    else:
-        with closing(StateFolder(state)) as folder:
-            reader.insert(folder.resume(card, fresh))
+    reader.insert(fresh if state is None else peek(state, card, fresh))
     contents = _terminal(reader.transmit, fresh, **isam_options).read()
     click.echo("\n".join(map(printable, report(contents))))
     for fault in contents.faults:

@@ -37,8 +37,7 @@ class StateFolder:
 
     def resume(self, source: str, fresh: Card, in_use: Collection[Card] = ()) -> Card:
         """The card as it was left, or `fresh` the first time. A twin in use gets its own file."""
-        stem = re.sub(r"[^\w.-]", "_", Path(source).stem.lower())[:80]
-        name = first_name = f"{stem}-{fresh.uid.hex().upper()}"
+        name = first_name = _name_of(source, fresh)
         profile = locate(source).resolve()
         if (rival := self._profiles.setdefault(name, profile)) != profile:
             raise ProfileError(
@@ -67,6 +66,16 @@ class StateFolder:
             os.close(lock)
         self._cards.clear()
         self._locks.clear()
+
+
+def peek(folder: Path, source: str, fresh: Card) -> Card:
+    """A copy of the card as it was left. It takes no lock, since the file is always whole."""
+    return read_state(folder / f"{_name_of(source, fresh)}.json")[0]
+
+
+def _name_of(source: str, fresh: Card) -> str:
+    stem = re.sub(r"[^\w.-]", "_", Path(source).stem.lower())[:80]
+    return f"{stem}-{fresh.uid.hex().upper()}"
 
 
 def _lock(file: Path) -> int:
