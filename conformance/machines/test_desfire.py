@@ -274,8 +274,7 @@ class DesfireMachine(Machine):
         elif mode is None:
             mode = file.mode
         with self._refused(*statuses or [None]):
-            has_data = code in (_READ_DATA, _READ_RECORDS, _GET_VALUE)
-            assert self.terminal.call(code, header, data, mode, has_data, damage) == expected
+            assert self.terminal.call(code, header, data, mode, len(expected), damage) == expected
 
     def _read(self, code, number, start, length, entitled):
         header = bytes([number]) + little(start, 3) + little(length, 3)
@@ -295,7 +294,7 @@ class DesfireMachine(Machine):
     def _check_settings(self, number):
         file = self.files[number]
         expected = bytes([file.type, file.mode]) + bytes(file.rights) + file.settings
-        assert self.terminal.call(_GET_SETTINGS, bytes([number]), has_data=True) == expected
+        assert self.terminal.call(_GET_SETTINGS, bytes([number])) == expected
 
 
 def _is_blank(terminal):

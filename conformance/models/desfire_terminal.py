@@ -35,17 +35,16 @@ class NoSession:
     def protect(self, code, header, data, mode):
         return header + data
 
-    def check(self, reply, mode, has_data):
+    def check(self, reply, mode, size):
         return reply
 
 
-def _without_trailer(plain, checksum):
-    """Find where the data ends: its CRC follows, then padding that may start with 80."""
-    for size in range(max(len(plain) - 20, 0), len(plain)):
-        expected = plain[:size] + checksum(plain[:size])
-        if plain.startswith(expected) and not any(plain[len(expected) :].removeprefix(b"\x80")):
-            return plain[:size]
-    raise AssertionError(f"{show(plain)} has no good CRC")
+def _without_trailer(plain, size, checksum):
+    """The data's CRC follows it, and then padding that may start with 80."""
+    expected = plain[:size] + checksum(plain[:size])
+    assert plain.startswith(expected), f"{show(plain)} has no good CRC after {size} bytes"
+    assert not any(plain[len(expected) :].removeprefix(b"\x80")), "the reply's padding"
+    return plain[:size]
 
 
 class LegacySession(NoSession):
@@ -67,11 +66,11 @@ class LegacySession(NoSession):
         trailer = crc_a(content) + (crc_a(new_key) if new_key else b"")
         return header + self.encipher(content + trailer)
 
-    def check(self, reply, mode, has_data):
-        if not has_data or mode == PLAIN:
+    def check(self, reply, mode, size):
+        if not reply or mode == PLAIN:
             return reply
         if mode == ENCIPHERED:
-            return _without_trailer(self._cipher.decrypt(reply), crc_a)
+            return _without_trailer(self._cipher.decrypt(reply), size, crc_a)
         assert reply[-4:] == self._mac(reply[:-4]), "the reply's MAC"
         return reply[:-4]
 
@@ -101,10 +100,10 @@ class Ev1Session(NoSession):
         trailer = crc32(b"\xc4" + header + content) + (crc32(new_key) if new_key else b"")
         return header + self._encipher(content + trailer)
 
-    def check(self, reply, mode, has_data):
-        if has_data and mode == ENCIPHERED:
+    def check(self, reply, mode, size):
+        if size and mode == ENCIPHERED:
             plain, self._iv = self._cipher.decrypt(reply, self._iv), reply[-self._cipher.size :]
-            return _without_trailer(plain, lambda data: crc32(data + b"\x00"))
+            return _without_trailer(plain, size, lambda data: crc32(data + b"\x00"))
         assert reply[-8:] == self._mac(reply[:-8] + b"\x00"), "the reply's MAC"
         return reply[:-8]
 
@@ -136,13 +135,13 @@ class Ev2Session(NoSession):
         data = content + (crc32(new_key) if new_key else b"")
         return self.protect(b"\xc4", header, data, ENCIPHERED)
 
-    def check(self, reply, mode, has_data):
+    def check(self, reply, mode, size):
         self._count += 1
         if mode == PLAIN:
             return reply
         reply, mac = reply[:-8], reply[-8:]
         assert mac == self._mac(b"\x00", reply), "the reply's MAC"
-        if has_data and mode == ENCIPHERED:
+        if size and mode == ENCIPHERED:
             plain = self._cipher.decrypt(reply, self._iv("5A A5")).rstrip(b"\x00")
             assert plain.endswith(b"\x80"), "the reply's padding"
             return plain[:-1]
@@ -163,16 +162,19 @@ class Terminal:
         self.forget()
         self.call(0x5A, aid)
 
-    def call(self, code, header=b"", data=b"", mode=None, has_data=False, damage=None):
-        """`header` is never enciphered. `damage` is a bit to flip in the last four bytes sent."""
+    def call(self, code, header=b"", data=b"", mode=None, size=0, damage=None):
+        """`header` is never enciphered. `size` is that of an enciphered reply's data.
+
+        `damage` is a bit to flip in the last four bytes sent.
+        """
         mode = self.session.management if mode is None else mode
         field = self.session.protect(bytes([code]), header, data, mode)
         if damage is not None:
             field = field[:-4] + flip(field[-4:], damage)
-        return self.session.check(self._exchange(code, field), mode, has_data)
+        return self.session.check(self._exchange(code, field), mode, size)
 
     def read(self, file, mode=PLAIN):
-        return self.call(0xBD, bytes([file]) + bytes(6), mode=mode, has_data=True)
+        return self.call(0xBD, bytes([file]) + bytes(6), mode=mode)
 
     def write(self, file, data, mode):
         self.call(0x3D, bytes([file]) + bytes(3) + little(len(data), 3), data, mode)
@@ -185,7 +187,7 @@ class Terminal:
         reply = self._exchange(0xC4, field)
         if is_own:
             self.forget()
-        assert self.session.check(reply, self.session.management, has_data=False) == b""
+        assert self.session.check(reply, self.session.management, size=0) == b""
 
     def authenticate(self, scheme, number, key):
         self.forget()

@@ -34,7 +34,7 @@ def _refused(status):
 
 def _settings(terminal, file):
     """The type, mode, rights and size."""
-    reply = terminal.call(0xF5, bytes([file]), has_data=True)
+    reply = terminal.call(0xF5, bytes([file]))
     return reply[0], reply[1], reply[3:1:-1].hex().upper(), int.from_bytes(reply[4:], "little")
 
 
@@ -198,9 +198,9 @@ def test_an_anonymous_cmd12_gives_up_its_mid_only_to_the_operators_key(reader):
         with _refused(AUTHENTICATION):
             terminal.call(*command)
     _log_in(terminal, fci, fci[0xC4], pseudo_shell, 2)
-    mid = terminal.call(0x51, mode=ENCIPHERED, has_data=True)
+    mid = terminal.call(0x51, mode=ENCIPHERED, size=7)
     shell = itso.Shell.parse(terminal.read(0, MACED))
-    assert len(mid) == 7 and shell.isrn != pseudo_shell.isrn
+    assert shell.isrn != pseudo_shell.isrn
     isam = _log_in(terminal, fci, mid, shell, 1)
     entry = itso.entry_of(terminal.read(shell.sectors - 1, MACED), 1)
     assert isam.is_sealed(itso.group_at(terminal.read(1, MACED)), entry)

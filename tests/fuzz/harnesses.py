@@ -166,6 +166,7 @@ def desfire(data):
     """Commands with good MACs, to get past the cryptography.
 
     A message is the code, the mode, the header's length, the header, and the data.
+    With code 0 it is an ISO command.
     """
     choice, at_card_level, messages = _split(data)
     name, scheme = _SESSIONS[choice % len(_SESSIONS)]
@@ -183,7 +184,8 @@ def desfire(data):
             with suppress(DesfireRefusal):
                 terminal.authenticate(scheme, 0, bytes(16))
         field = terminal.session.protect(bytes([code]), header, payload, mode & 0x03)
-        assert reader.transmit(bytes([code]) + field)
+        wrapped = wire.apdu(f"90 {code:02X} 00 00", field, "00")
+        assert reader.transmit(wrapped if code else b"\x00" + field.ljust(3, b"\x00"))
     if choice & 0x80:
         _assert_saves(reader.card)
 
