@@ -71,6 +71,11 @@ class ProcessorCard(Card):
     def exchange(self, command: bytes) -> bytes:
         """Answer any bytes. A refusal sets `reason`. Only Torn may escape."""
 
+    @property
+    def time_extensions(self) -> int:
+        """How often it asks for more time with S(WTX) before each response."""
+        return 0
+
     def describe(self, command: bytes) -> str:
         """The command's name for the trace. Asked before `exchange`, for any bytes."""
         return "Command to the card"

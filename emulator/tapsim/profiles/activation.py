@@ -8,7 +8,7 @@ from tapsim.profiles.families import Plain
 
 _TYPE_A_KEYS = ("atqa", "sak", "ats")
 _TYPE_B_KEYS = ("application_data", "protocol_info", "mbli")
-KEYS = ("type", *_TYPE_A_KEYS, *_TYPE_B_KEYS)
+KEYS = ("type", *_TYPE_A_KEYS, *_TYPE_B_KEYS, "wtx")
 UID_LENGTHS = (7, 4, 10)
 
 _DEFAULT_UID = bytes.fromhex("045A1C9E377816")
@@ -59,6 +59,9 @@ def apply(card: ContactlessCard, fields: Fields) -> None:
         memory.preset({"atqb": memory["atqb"][:4] + fields["protocol_info"].hex(3)})
     if "mbli" in fields:
         memory.preset({"mbli": bytes((fields["mbli"].integer(0, 15),))})
+    if "wtx" in fields:
+        extensions = fields["wtx"].integer(0, 255)
+        memory.preset({"wtx": bytes((extensions,)) if extensions else None})
 
 
 def read_ats(node: Node) -> bytes:
@@ -71,6 +74,11 @@ def read_ats(node: Node) -> bytes:
 
 
 def describe(card: ContactlessCard) -> dict[str, Plain]:
+    extensions = card.time_extensions
+    return _describe_identity(card) | ({"wtx": extensions} if extensions else {})
+
+
+def _describe_identity(card: ContactlessCard) -> dict[str, Plain]:
     memory = card.memory
     if "atqb" in memory.cells:
         identity = TypeB(card.uid, memory["atqb"][:4], memory["atqb"][4:], memory["mbli"][0])

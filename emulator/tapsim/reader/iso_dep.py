@@ -10,6 +10,8 @@ MOST_RETRIES = 4
 """In a row, without a step forward."""
 
 _DEFAULT_FSCI = 2
+_WTXM_BITS = 0x3F
+"""The other two are the card's power level, which a response leaves out (clause 7.3)."""
 
 
 class LinkLost(Exception):
@@ -60,7 +62,11 @@ class BlockLink:
             if reply is not None and reply.kind in awaited and reply.number == number:
                 self._parameters.block_number ^= 1  # rule B
                 return reply
-            if reply is not None and reply.kind is Kind.ACK and outgoing.kind is Kind.NAK:
+            if reply is not None and reply.kind is Kind.WTX:
+                failures = failures if outgoing is recovery else 0  # a repeat is no step forward
+                wtxm = bytes((reply.inf[0] & _WTXM_BITS,))
+                outgoing = Block(Kind.WTX, cid=self._cid, inf=wtxm)  # rule 3
+            elif reply is not None and reply.kind is Kind.ACK and outgoing.kind is Kind.NAK:
                 outgoing = block  # rule 6
             else:
                 outgoing, failures = recovery, failures + 1  # rules 4 and 5

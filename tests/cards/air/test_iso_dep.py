@@ -4,20 +4,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tapsim.profiles.yaml_writer import to_yaml
 from tapsim.reader.iso_dep import BlockLink, LinkLost
 from tapsim.reader.parameters import Parameters
 from tests.air import OWN_BLOCKS, RAW_BYTES, Air
+from tests.reasons import explained
 from tests.support import converse, h, load_text
 
 SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 THIRTEEN = "0102030405060708090A0B0C0D"
 
 
-def echo(ats="05 70 77 A0 03", more="", seen=None):
+def echo(ats="05 70 77 A0 03", more="", seen=None, wtx=0):
     """A card that answers each APDU with the same bytes. Its FSC is 16."""
     seen = [] if seen is None else seen
     return load_text(
-        f"chip: iso7816\n{more or f'ats: {ats}'}", applet=lambda apdu: seen.append(apdu) or apdu
+        f"chip: iso7816\nwtx: {wtx}\n{more or f'ats: {ats}'}",
+        applet=lambda apdu: seen.append(apdu) or apdu,
     )
 
 
@@ -57,6 +60,59 @@ def test_chaining_both_ways():
         A3              -> -
         03 FF           -> 03 FF
     """)
+
+
+def test_waiting_time_extensions():
+    seen = []
+    scenario(
+        """
+        02 AA   -> F2 01
+        B2      -> F2 01  # the request was lost, or the response to it
+        F2 02   -> -
+        A3      -> -
+        F2 01   -> F2 01
+        F2 01   -> 02 AA
+        B2      -> 02 AA  # the I-block was lost
+        F2 01   -> -
+        03 BB   -> F2 01
+        02      -> 02     # a presence check ends the wait, and needs no time
+        F2 01   -> -
+        """,
+        wtx=2,
+        seen=seen,
+    )
+    assert seen == [b"\xaa", b"\xbb"]
+
+
+def test_an_extension_has_the_cid_and_comes_once_before_a_chain():
+    eleven = THIRTEEN[:-4]
+    script = f"""
+        1E 03 12 {eleven}   -> AA 03
+        0B 03 EE            -> FA 03 01
+        FA 03 01            -> 1F 03 21 {eleven}
+        AA 03               -> 0A 03 EE
+    """
+    scenario(script, rats="E0 03", wtx=1)
+
+
+def test_the_reader_grants_every_extension_and_an_apdu_skips_them():
+    air = Air(echo(wtx=255))
+    air.set("08 01 00")
+    air.script("AA -> AA")
+    air.script("03 BB -> F2 01", OWN_BLOCKS)
+    explained(
+        air.reader,
+        "F2 3B -> - | the S(WTX) response does not repeat the request's WTXM",
+        lambda line: air.script(line, OWN_BLOCKS),
+    )
+    converse(air.reader, "00 -> 00")
+    air.script("F2 01 -> -", OWN_BLOCKS)
+
+
+@pytest.mark.parametrize("more", ["type: A", "type: B"])
+def test_extensions_are_saved_with_the_card(more):
+    assert load_text(to_yaml(echo(more=more, wtx=3))).time_extensions == 3
+    assert "wtx" not in to_yaml(echo(more=more))
 
 
 def test_a_new_command_ends_the_cards_chain():
@@ -183,14 +239,15 @@ def test_two_cards_work_side_by_side_under_their_cids():
     fsdi=st.integers(0, 8),
     pcb=st.sampled_from([0x02, 0x06, 0x0A, 0x0E]),
     is_type_b=st.booleans(),
+    wtx=st.sampled_from([0, 0, 1, 6]),
     losses=st.lists(st.sampled_from(["none", "none", "command", "reply"]), max_size=30),
 )
 def test_any_apdu_survives_any_frame_size_and_lost_blocks(
-    apdus, fsci, fsdi, pcb, is_type_b, losses
+    apdus, fsci, fsdi, pcb, is_type_b, wtx, losses
 ):
     seen, cid = [], 3 * bool(pcb & 8)
     sizes = f"type: B\nprotocol_info: 00{fsci}1A3" if is_type_b else f"ats: 057{fsci}00A003"
-    air = Air(echo(more=sizes, seen=seen))
+    air = Air(echo(more=sizes, seen=seen, wtx=wtx))
     air.set(f"01 01 {fsdi:02X} 08 01 {cid:02X}")
     assert air.switch(is_type_b, 4)
     # At most two losses in a row, and then two frames that pass.
@@ -231,6 +288,16 @@ def transcript_of_reader(apdu, replies, **parameters):
         (THIRTEEN + "EE", ["", "A2", "03BB"], ["12" + THIRTEEN, "B2", "03EE"], "BB"),
         ("AA", [""] * 5, ["02AA", *["B2"] * 4], None),
         ("", ["02"], ["02"], ""),
+        ("AA", ["F2C5", "02BB"], ["02AA", "F205"], "BB"),
+        ("AA", ["", "F201", "", "02BB"], ["02AA", "B2", "F201", "B2"], "BB"),
+        ("AA", ["12BB", "F201", "", "03CC"], ["02AA", "A3", "F201", "A3"], "BBCC"),
+        ("AA", ["F201", ""] * 5, ["02AA", *["F201", "B2"] * 4, "F201"], None),
+        (
+            "AA",
+            [*[""] * 4, "F201", "F201", *[""] * 4, "02BB"],
+            ["02AA", *["B2"] * 4, "F201", "F201", *["B2"] * 4],
+            "BB",
+        ),
     ],
 )
 def test_the_readers_side(apdu, replies, sent, response):

@@ -8,6 +8,7 @@ from tapsim.codec.iso_dep import I_BLOCKS, Block, Kind, parse_block, room
 
 DEFAULT_FSDI = 8
 _LONGEST_APDU = 4 + 3 + 65535 + 2
+_WTXM = b"\x01"
 
 
 class IsoDepPort(ProcessorPort):
@@ -21,6 +22,7 @@ class IsoDepPort(ProcessorPort):
         self._fsd = frame_size(fsdi)
         self._received = b""
         self._unsent = b""
+        self._extensions_left = 0
         self._nad: int | None = None
         self._last_sent: tuple[Kind, int | None, bytes] | None = None
 
@@ -32,6 +34,7 @@ class IsoDepPort(ProcessorPort):
         chained_up, chained_down = max(len(apdu) - 1, 0) // up, max(len(response) - 1, 0) // down
         self.block_number ^= (chained_up + chained_down + 1) & 1
         self._received = self._unsent = b""
+        self._extensions_left = 0
         self._last_sent = Kind.INFORMATION, None, response[chained_down * down :]
         return response
 
@@ -56,7 +59,7 @@ class IsoDepPort(ProcessorPort):
             self.halt()
             return bytes(block)
         if block.kind is Kind.WTX:
-            return self._ignore("the card did not ask for more time")
+            return self._receive_extension(block)
         return self._receive_acknowledgement(block)
 
     def _receive_information(self, block: Block) -> bytes:
@@ -64,13 +67,24 @@ class IsoDepPort(ProcessorPort):
         if not self._received:  # clause 7.1.1.3: only a chain's first block has the NAD
             self._nad = None if block.nad is None else (block.nad << 4 | block.nad >> 4) & 0x77
         self._received = (self._received + block.inf)[: _LONGEST_APDU + 1]
-        self._unsent = b""
+        self._unsent, self._extensions_left = b"", 0
         if block.kind is Kind.CHAINED:
             return self._send_block(block.cid, Kind.ACK)  # rule 2
         apdu, self._received = self._received, b""
         # Clause 7.5.5: an empty I-block is a presence check, and the application never sees it.
-        self._unsent = self.card.exchange(apdu) if apdu else b""
-        return self._send_next_part(block.cid, self._nad)
+        if apdu:
+            self._unsent = self.card.exchange(apdu)
+            self._extensions_left = self.card.time_extensions
+        return self._begin_response(block.cid)
+
+    def _receive_extension(self, block: Block) -> bytes | None:
+        """Clause 7.3: the reader grants the time by repeating the multiplier."""
+        if not self._extensions_left:
+            return self._ignore("the card did not ask for more time")
+        if block.inf != _WTXM:
+            return self._ignore("the S(WTX) response does not repeat the request's WTXM")
+        self._extensions_left -= 1
+        return self._begin_response(block.cid)
 
     def _receive_acknowledgement(self, block: Block) -> bytes | None:
         if block.number == self.block_number:
@@ -79,10 +93,15 @@ class IsoDepPort(ProcessorPort):
             return self._send_block(block.cid, *self._last_sent)  # rule 11
         if block.kind is Kind.NAK:
             return bytes(Block(Kind.ACK, self.block_number, block.cid))  # rule 12
-        if not self._unsent:
+        if not self._unsent or self._extensions_left:
             return self._ignore("R(ACK) asks for more, but the card is not chaining")
         self.block_number ^= 1  # rule E
         return self._send_next_part(block.cid, None)  # rule 13
+
+    def _begin_response(self, cid: int | None) -> bytes:
+        if self._extensions_left:
+            return self._send_block(cid, Kind.WTX, inf=_WTXM)  # rule 9
+        return self._send_next_part(cid, self._nad)
 
     def _send_next_part(self, cid: int | None, nad: int | None) -> bytes:
         size = room(self._fsd, cid, nad)
@@ -93,7 +112,7 @@ class IsoDepPort(ProcessorPort):
         self, cid: int | None, kind: Kind, nad: int | None = None, inf: bytes = b""
     ) -> bytes:
         self._last_sent = kind, nad, inf
-        return bytes(Block(kind, self.block_number, cid, nad, inf))
+        return bytes(Block(kind, 0 if kind is Kind.WTX else self.block_number, cid, nad, inf))
 
     def _ignore(self, reason: str) -> bytes | None:
         self.card.reason = reason

@@ -26,11 +26,18 @@ class ApduCard(ProcessorCard):
 
 
 class ContactlessCard(ApduCard):
-    """Its cells: `uid`; for type A `atqa`, `sak` and `ats`; for type B `atqb` and `mbli`."""
+    """Its cells: `uid`; for type A `atqa`, `sak` and `ats`; for type B `atqb` and `mbli`.
+
+    A card that asks for more time also has `wtx`.
+    """
 
     @property
     def uid(self) -> bytes:
         return self.memory["uid"]
+
+    @property
+    def time_extensions(self) -> int:
+        return int.from_bytes(self.memory.cells.get("wtx", b""))
 
     def identity(self) -> TypeA | TypeB:
         memory = self.memory

@@ -179,6 +179,7 @@ ACTIVATION = {
     "application_data": hex_of("Type B: 4 bytes of the ATQB"),
     "protocol_info": hex_of("Type B: 3 bytes of the ATQB"),
     "mbli": integer("Type B: the maximum buffer length index", 0, 15),
+    "wtx": integer("How often the card asks for more time before each response", 0, 255),
 }
 _ACCESS = choice("Who may", ["always", "pin", "never"])
 _FILES = one_or_more("Files and directories", {"$ref": "#/definitions/iso7816-file"})
