@@ -71,3 +71,34 @@ def test_attrib_sets_the_readers_frame_size_and_cid():  # ISO 14443-3, clause 7.
     air.set("0A04 00050103")
     assert air.switch(1, 4)
     assert [air.get(tag) for tag in ("01", "07", "08")] == [h("05"), h("0A"), h("03")]
+
+
+def test_the_card_in_use_is_the_one_that_the_host_sees():
+    second = load_text(SECOND)
+    air = Air(FIRST, second)
+    air.cycle_field()
+    air.request()
+    air.frame("3000")
+    assert (air.reader.card, air.reader.atr[13:15]) == (second, h("0003"))
+
+
+def test_an_authentication_starts_over_after_one_that_the_client_left_unfinished():
+    air = Air(FIRST)
+    air.transceive(h("6004"), flags=0x02)
+    converse(air.reader, "FF82000006 FFFFFFFFFFFF -> 9000 \n FF8800046000 -> 9000")
+    converse(air.reader, "FFB0000401 -> 00 9000")
+
+
+def test_a_cards_arrival_with_the_field_off_has_no_atr():
+    events = []
+    air = Air(FIRST, trace=events.append)
+    air.run(0, h("8300"))
+    air.reader.insert(load_text(SECOND))
+    assert (events[-1].kind, events[-1].response) == ("insert", None)
+
+
+def test_the_escape_has_pcsc_lites_code_and_meets_faults():
+    reader = reader_with(FIRST)
+    reader.drop()
+    assert reader.control(0x42000DAC, h("FFCA000000")) == h("6401")
+    assert reader.control(0x42000001, h("FFCA000000")) == h("01020304 9000")

@@ -69,3 +69,14 @@ def test_an_error_before_the_tear_is_not_swallowed():
     runs = [write_two_pages]
     with pytest.raises(IndexError):
         tapsim.sweep(tapsim.load("ntag213"), lambda reader: runs.pop()(reader), pages)
+
+
+def test_every_reader_of_a_sweep_is_of_the_model():
+    names = set()
+
+    def write(reader):
+        names.add(reader.device.model.name)
+        reader.transmit(bytes.fromhex("FFD6000804 01020304"))
+
+    tapsim.sweep(tapsim.load("ntag213"), write, write, model="acr122u")
+    assert names == {"acr122u"}

@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.cmac import CMAC
 from tests.support import h
 
 AUTHENTICATE = {"legacy": 0x0A, "iso": 0x1A, "aes": 0xAA, "ev2": 0x71}
+REPLY_LENGTHS = {0x6C: 4, 0x51: 7, 0x3C: 56}
 RND_A = bytes(range(0x30, 0x40))
 
 
@@ -62,9 +63,12 @@ class Key:
         return mac.finalize()
 
 
-def before_crc(plain, crc):
-    """The data of a deciphered reply, whose CRC and padding must be right."""
-    for size in range(max(len(plain) - 20, 1), len(plain)):
+def before_crc(plain, crc, length):
+    """The data of a deciphered reply, whose CRC and padding must be right.
+
+    With no `length` it takes the shortest that fits, which 1 time in 256 is a byte too short.
+    """
+    for size in [length] if length else range(max(len(plain) - 20, 1), len(plain)):
         content = plain[:size] + crc(plain[:size])
         if plain in (
             content.ljust(len(plain), b"\0"),
@@ -80,7 +84,7 @@ class Unprotected:
     def protect(self, head, data, mode, tail):
         return head + data + tail
 
-    def verify(self, data, mode, status):
+    def verify(self, data, mode, status, length):
         return data
 
 
@@ -95,9 +99,9 @@ class Legacy:
             return head + self.key.legacy_send(data + crc16(data) + tail)
         return head + data + (self.key.encrypt(data)[-8:-4] if data and mode == "maced" else b"")
 
-    def verify(self, data, mode, status):
+    def verify(self, data, mode, status, length):
         if data and mode == "enciphered":
-            return before_crc(self.key.decrypt(data), crc16)
+            return before_crc(self.key.decrypt(data), crc16, length)
         if data and mode == "maced":
             assert data[-4:] == self.key.encrypt(data[:-4])[-8:-4]
             return data[:-4]
@@ -118,10 +122,10 @@ class Ev1:
         self.iv = self.key.cmac(head + data, self.iv)
         return head + data + (self.iv[:8] if data and mode == "maced" else b"")
 
-    def verify(self, data, mode, status):
+    def verify(self, data, mode, status, length):
         if mode == "enciphered":
             plain, self.iv = self.key.decrypt(data, self.iv), data[-self.key.block :]
-            return before_crc(plain, lambda content: crc32(content + status))
+            return before_crc(plain, lambda content: crc32(content + status), length)
         self.iv = self.key.cmac(data[:-8] + status, self.iv)
         assert data[-8:] == self.iv[:8]
         return data[:-8]
@@ -148,7 +152,7 @@ class Ev2:
         self.count += 1
         return head + data + tag
 
-    def verify(self, data, mode, status):
+    def verify(self, data, mode, status, length):
         if mode == "plain":
             return data
         data, tag = data[:-8], data[-8:]
@@ -192,15 +196,22 @@ class Terminal:
             raise Refused(reply.hex().upper())
         return reply[1:]
 
-    def command(self, head, data=b"", mode="management", *, tail=b"", ends=False, size=60):
-        """`tail` follows the CRC. `ends` says that success ends the session."""
+    def command(
+        self, head, data=b"", mode="management", *, tail=b"", ends=False, size=60, length=None
+    ):
+        """`tail` follows the CRC. `ends` says that success ends the session.
+
+        `length` is that of the reply, where the command does not state it in bytes.
+        """
         head = h(head) if isinstance(head, str) else head
         status, reply = self.frames(self.session.protect(head, data, mode, tail), size)
         if ends:
             self.session = Unprotected()
         if data and mode != "plain":  # the reply to a write has nothing to encipher
             mode = "management"
-        return self.session.verify(reply, mode, status)
+        if head[0] in (0xBD, 0xAD):
+            length = length or int.from_bytes(head[5:8], "little")
+        return self.session.verify(reply, mode, status, length or REPLY_LENGTHS.get(head[0]))
 
     def select(self, aid):
         self.session = Unprotected()

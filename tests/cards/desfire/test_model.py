@@ -84,7 +84,8 @@ class CardAgainstModel(RuleBasedStateMachine):
             expected, self.pending = str(refusal), {}
             self.key = self.key if self.scheme == "legacy" else None
         try:
-            answer = self.terminal.command(head, data, "management" if head[0] == 0xEB else mode)
+            mode = "management" if head[0] == 0xEB else mode
+            answer = self.terminal.command(head, data, mode, length=len(expected))
         except Refused as refusal:
             answer = str(refusal)
         assert answer == expected

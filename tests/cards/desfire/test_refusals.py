@@ -389,3 +389,52 @@ def test_an_ev2_write_whose_padding_disagrees_with_its_length():
     terminal = Terminal(in_application(file, more="key_type: aes,"))
     terminal.authenticate("ev2", 0)
     assert status(terminal, b"\x3d" + span(0, 0, 2), bytes(3), "enciphered") == "1E"
+
+
+def test_a_standard_file_costs_its_size_once_and_iso_names_a_block():
+    reader = in_application("", "desfire-ev1-2k")
+    free = int.from_bytes(reader.transmit(h("6E"))[1:], "little")
+    converse(reader, "CD 00 00 EEEE 600000 -> 00 \n 5A 000000 -> 00 \n CA 020000 0F 01 0100 -> 00")
+    assert reader.transmit(h("6E"))[1:] == (free - 96 - 32 - 64 - 32).to_bytes(3, "little")
+
+
+def test_the_change_key_is_itself_changed_by_the_master_key():  # clause 4.3.4
+    terminal = Terminal(in_application("", more="key_settings: 2F,"))
+    for changer, number, answer in (2, 2, "AE"), (0, 1, "AE"), (2, 1, "00"), (0, 2, "00"):
+        terminal.authenticate("legacy", changer)
+        cryptogram = bytes((0xC4, number)), bytes(16), "enciphered"
+        assert status(terminal, *cryptogram, tail=terminal.session.crc(bytes(16))) == answer
+
+
+def test_a_refusal_names_the_key_that_is_authenticated():
+    reader = in_application("0: {size: 1, access: 1111}")
+    Terminal(reader).authenticate("legacy", 2)
+    explained(reader, "BD 00 000000 000000 -> AE | this needs key 1, but key 2 is authenticated")
+
+
+def test_an_enciphered_command_comes_in_whole_blocks():
+    reader = reader_with("desfire-ev1-2k")
+    Terminal(reader).authenticate("iso", 0)
+    explained(reader, "5C 02 000000 -> 7E | 3 enciphered bytes are not whole blocks of 8")
+
+
+def test_an_ats_of_20_bytes_is_the_longest():
+    terminal = Terminal(reader_with("desfire-ev1-2k"))
+    for size, answer in (20, "00"), (21, "9E"):
+        terminal.authenticate("iso", 0)
+        ats = bytes((size, 0x05)).ljust(size, b"\1")
+        assert status(terminal, "5C 02", ats, "enciphered", tail=b"\x80") == answer
+
+
+def test_an_update_changes_part_of_the_record_that_it_names():
+    records = "0: {type: linear, record_size: 2, max_records: 5, records: [0A0A, 0B0B, 0C0C]}"
+    converse(
+        in_application(records),
+        """
+        DB 00 010000 000000 020000 FF -> AF
+        AF FE -> 00
+        DB 00 020000 010000 010000 FD -> 00
+        C7 -> 00
+        BB 00 000000 000000 -> 00 0AFD FFFE 0C0C
+        """,
+    )

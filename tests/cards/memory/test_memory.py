@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tapsim.cards.memory.counter import FLAG_VALID, OneWayCounter
 from tapsim.cards.memory.eeprom import Memory, WriteFailed
 from tapsim.cards.memory.tearing import Tear, Torn
 from tapsim.cards.randomness import Randomness
@@ -72,3 +73,13 @@ def test_the_script_comes_first_and_the_seed_repeats():
     assert twin.draw(8) == random.draw(8) not in draws
     assert Randomness("8").draw(8) != Randomness("7").draw(8)
     assert Randomness().draw(8) != Randomness().draw(8)
+
+
+def test_only_a_counter_with_a_flag_notes_a_tear():
+    memory = Memory({"plain": bytes(2), "flagged": bytes(3), "flag": FLAG_VALID})
+    flagged = OneWayCounter("flagged", size=3, flag="flag")
+    OneWayCounter("plain", size=2).add(memory, 1)
+    memory.tear = Tear(1, "partial")
+    with pytest.raises(Torn):
+        flagged.add(memory, 1)
+    assert memory.cells == {"plain": b"\1\0", "flagged": bytes(3), "flag": b"\0"}

@@ -252,3 +252,24 @@ def test_a_storage_card_that_took_the_targets_place_hears_nothing():
     reader.insert(tapsim.load("ultralight"))
     gone = "D4 40 01 30 00 -> D5 41 01 | target 1 has left the field, or lost power"
     explained(reader, gone, partial(converse, send))
+
+
+def test_a_new_apdu_drops_the_rest_of_a_long_response():
+    converse(
+        host(reader_with("chip: iso7816\nfiles: [{id: 0001, sfi: 1, size: 300}]")),
+        f"""
+        D4 60 01 01 20 -> D5 61 01 20 {"??" * 18}
+        D4 40 01 00B08100 00012C -> D5 41 40 {"00" * 262}
+        {SELECT_MF}
+        D4 40 01 -> D5 41 00
+        """,
+    )
+
+
+def test_a_nested_nonce_is_under_another_key_so_its_parity_is_wrong():
+    session(
+        f"""{OPEN_SECTOR_1}
+        D4 42 60 04 -> D5 43 03  | the reply has a wrong parity bit
+        """,
+        CLASSIC + "\nrandom: [01020304, 05060708]",
+    )
