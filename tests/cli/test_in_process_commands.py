@@ -45,6 +45,10 @@ def test_send_answers_each_line_as_it_comes():
     assert child.returncode == 2
 
 
+def test_an_unknown_card_points_to_the_list(run):
+    assert run("send", "nope", "60")[2] == "tapsim: unknown card 'nope'; `tapsim list` names them\n"
+
+
 def test_a_seed_repeats_a_run(run):
     def challenge(*options):
         return run("send", "iso7816", "0084000008", *options)[1]

@@ -45,7 +45,7 @@ def new(name: str, file: Path | None, uid: bytes | None, force: bool) -> None:
     """
     profiles = built_in_profiles()
     if name.lower() not in profiles:
-        raise ProfileError(unknown("built-in profile", name, profiles))
+        raise ProfileError(unknown("built-in profile", name, profiles, listed_by="tapsim list"))
     card = load(name, uid=uid or _another_uid(load(name).uid))
     text = re.sub(r"(?m)^uid:.*\n", "", profiles[name.lower()].read_text(encoding="utf-8"))
     text = re.sub(r"(?m)^(chip|from):.*\n", rf"\g<0>uid: {spaced(card.uid)}\n", text, count=1)

@@ -151,7 +151,7 @@ def folded(name: str) -> str:
     return _SPACING.sub("-", name.strip().lower())
 
 
-def unknown(what: str, name: str, known: Collection[str]) -> str:
+def unknown(what: str, name: str, known: Collection[str], *, listed_by: str = "") -> str:
     """A message for a name that is not known, with the nearest one that is."""
     from difflib import get_close_matches  # slow to import, and only a mistake needs it
 
@@ -159,4 +159,5 @@ def unknown(what: str, name: str, known: Collection[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
     if near := get_close_matches(name.lower(), by_lower_case, n=1):
         return f"unknown {what} {name!r}; did you mean {by_lower_case[near[0]]!r}?"
-    return f"unknown {what} {name!r}; choose from {', '.join(known)}"
+    hint = f"`{listed_by}` names them" if listed_by else f"choose from {', '.join(known)}"
+    return f"unknown {what} {name!r}; {hint}"

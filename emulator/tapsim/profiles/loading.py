@@ -80,7 +80,7 @@ def locate(card: str | os.PathLike[str], folder: Path = Path()) -> Path:
     path = folder / card
     is_a_name = isinstance(card, str) and "." not in card and os.sep not in card
     if is_a_name and not (card and os.path.lexists(path)):
-        raise ProfileError(printable(unknown("card", str(card), built_in)))
+        raise ProfileError(printable(unknown("card", str(card), built_in, listed_by="tapsim list")))
     return path
 
 
