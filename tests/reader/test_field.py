@@ -46,10 +46,23 @@ def test_a_session_on_an_empty_reader_starts_as_type_a():
 
 def test_after_the_clients_deselect_the_reader_builds_no_more_blocks():
     air = Air("iso7816")
+    events = []
+    air.reader.trace = events.append
     air.script(f"C2 {crc(h('C2')).hex()} -> C2 ????", RAW_BYTES)
-    air.script("WUPA -> 4400")
-    air.select()
-    air.script("E0 80 -> 05 7877A003")
+    air.script("30 00 -> -")
+    assert events[-1].details == ("sent 30 00, heard nothing",)
+
+
+def test_the_reader_follows_the_clients_block_numbers_with_or_without_crc():
+    air = Air("iso7816")
+    air.script("B3 -> - \n 02 00A4000C -> 02 9000", OWN_BLOCKS)
+    assert air.get("07") == h("03")
+    air.script(f"03 {crc(h('03')).hex()} -> 03 ????", RAW_BYTES)
+    assert air.get("07") == h("02")
+
+
+def test_the_longest_frame_goes_on_the_air():
+    assert Air(SECOND).frame(bytes(4096)) == "-"
 
 
 def test_a_reply_that_is_still_enciphered_has_parity_errors():

@@ -115,6 +115,10 @@ def test_extensions_are_saved_with_the_card(more):
     assert "wtx" not in to_yaml(echo(more=more))
 
 
+def test_no_other_chip_asks_for_more_time():
+    Air("desfire-ev1-2k").script("02 6A -> 02 00", OWN_BLOCKS)
+
+
 def test_a_new_command_ends_the_cards_chain():
     scenario(f"""
         12 {THIRTEEN}   -> A2
@@ -308,6 +312,7 @@ def test_the_reader_sends_cid_in_every_block_and_nad_in_the_first():
     parameters = {"fsci": 0, "pcb": 0x0F, "cid": 1, "nad": 0x12}
     _, sent = transcript_of_reader(THIRTEEN, ["AB01", "", "0A01"], **parameters)
     assert sent == ["1F0112" + THIRTEEN[:-4], "0A010C0D", "BA01"]
+    assert transcript_of_reader("AA", ["FA0101", "0B01"], **parameters)[1][1] == "FA0101"
     assert transcript_of_reader("AA" * 30, ["A2", "03"])[1] == ["12" + "AA" * 29, "03AA"]
 
 

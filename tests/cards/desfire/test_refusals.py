@@ -118,6 +118,7 @@ def test_records_count_back_from_the_newest():  # clauses 4.6.8 and 4.6.9
         DB 01 020000 000000 010000 FF -> 00
         C7 -> 00
         00B2000C00 -> 0C 9000
+        00B2000D00 -> 0C 9000
         00B2010D00 -> FF0B0C 9000
         00B2040C00 -> 6985  | it reaches 4 records in, and there are 3
         3B 01 000000 010000 0D -> 00
@@ -291,6 +292,18 @@ def test_the_iso_handshake():
         {answer}
         0088000008 {block} 00 -> {"??" * 16} 9000
         FC -> 00 ????????????????
+        """,
+    )
+
+
+def test_the_iso_handshake_keeps_to_one_key():
+    block = "8CA64DE9C1B123A7"
+    explained(
+        in_application("", f"desfire-ev1-2k\nrandom: [{block}]"),
+        f"""
+        0084000008 -> {block} 9000
+        0082008110 {block * 2} -> 9000
+        0088008208 {block} 00 -> 6982  | the reader began with key 1
         """,
     )
 
