@@ -351,3 +351,11 @@ def test_a_licensee_can_replace_the_isam(cmd, tmp_path, monkeypatch):
     terminal = terminal_at(card, isam=__import__("acme_isam").Acme())
     terminal.spend(NOW, 20)
     assert terminal.read().products[0].balance == 480
+
+
+@pytest.mark.parametrize("cmd", [2, 11])
+@pytest.mark.parametrize("keys", ["wtx: 2\nsak: 28", "wtx: 2\ntype: B\nmbli: 3"])
+def test_an_applet_keeps_the_cards_activation(cmd, keys):
+    plain = load_text(f"chip: iso7816\n{keys}")
+    issued = load_text(f"chip: iso7816\n{keys}\nitso: {{cmd: {cmd}}}")
+    assert (issued.identity(), issued.time_extensions) == (plain.identity(), 2)

@@ -9,6 +9,8 @@ from tapsim.profiles.families import Plain
 _TYPE_A_KEYS = ("atqa", "sak", "ats")
 _TYPE_B_KEYS = ("application_data", "protocol_info", "mbli")
 KEYS = ("type", *_TYPE_A_KEYS, *_TYPE_B_KEYS, "wtx")
+CELLS = ("uid", "atqa", "sak", "ats", "atqb", "mbli", "wtx")
+"""Where those keys go."""
 UID_LENGTHS = (7, 4, 10)
 
 _DEFAULT_UID = bytes.fromhex("045A1C9E377816")

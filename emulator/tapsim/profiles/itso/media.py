@@ -14,6 +14,7 @@ from tapsim.itso.issuing.applets import pim_cells, processor_cells
 from tapsim.itso.issuing.desfire import issue_cmd7, issue_cmd12
 from tapsim.itso.issuing.order import Order
 from tapsim.itso.issuing.tags import issue_tag, issue_ticket
+from tapsim.profiles import activation
 from tapsim.profiles.document import Fields
 from tapsim.profiles.families import build_card
 from tapsim.profiles.itso.applet import setting_cells
@@ -41,7 +42,6 @@ _ONTO_THE_CHIP: dict[int, Callable[[Any, Order], None]] = {
     10: issue_tag,
     12: issue_cmd12,
 }
-_ACTIVATION_CELLS = ("uid", "atqa", "sak", "ats", "atqb", "mbli")
 
 
 def issue_order(card: Card, order: Order, fields: Fields) -> Card:
@@ -58,7 +58,7 @@ def _applet(card: Card, chip: str, cells: Mapping[Address, bytes], fields: Field
     old = card.memory.cells
     if "pin" in old or len(files_in(card.memory)) > 1:
         raise ItsoError("the ITSO application cannot share the card with `files` or `pin`")
-    kept = (*_ACTIVATION_CELLS, *(card.SETTINGS if isinstance(card, Applet) else ()))
+    kept = (*activation.CELLS, *(card.SETTINGS if isinstance(card, Applet) else ()))
     issued = build_card(chip, {**{cell: old[cell] for cell in kept if cell in old}, **cells})
     assert isinstance(issued, Applet)
     issued.memory.preset(setting_cells(type(issued), fields))
