@@ -32,6 +32,19 @@ def test_cmac_agrees_with_openssl(ours, theirs, key, data):
     assert ours(key).cmac(data) == mac.finalize()
 
 
+@BOTH
+@given(key=KEYS, messages=st.lists(st.tuples(st.integers(0, 3), st.integers(0, 2)), max_size=6))
+def test_one_key_takes_any_run_of_messages(ours, theirs, key, messages):
+    """With no IV, a fixed one, or the last block sent."""
+    cipher, size = ours(key), ours(key).block_size
+    last = bytes(size)
+    for blocks, choice in messages:
+        iv, data = (None, key[:size], last)[choice], (key * 2)[: size * blocks]
+        expected = Cipher(theirs(key), modes.CBC(iv or bytes(size))).encryptor().update(data)
+        assert cipher.encrypt_cbc(data, iv) == expected
+        last = expected[-size:] or last
+
+
 def test_a_short_key_is_single_des():
     assert des(h("133457799BBCDFF1")).encrypt_cbc(h("0123456789ABCDEF")) == h("85E813540F0AB405")
 

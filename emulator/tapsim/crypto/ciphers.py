@@ -12,26 +12,30 @@ def xor(left: bytes, right: bytes) -> bytes:
 class BlockCipher:
     """A key, ready for use.
 
-    The modes are built on two ECB contexts that stay open: opening a context costs as much as
-    thirty blocks, and a card's messages are a few blocks long.
+    Its contexts stay open: opening one costs as much as thirty blocks, and a card's messages are
+    a few blocks long. So a BlockCipher belongs to one thread.
     """
 
     def __init__(self, algorithm: algorithms.AES | TripleDES) -> None:
-        cipher = Cipher(algorithm, modes.ECB())
         self.block_size = algorithm.block_size // 8
-        self.encrypt = cipher.encryptor().update
-        self.decrypt = cipher.decryptor().update
+        self._chained = bytes(self.block_size)
+        self._encrypt_chained = Cipher(algorithm, modes.CBC(self._chained)).encryptor().update
+        ecb = Cipher(algorithm, modes.ECB())
+        self.encrypt = ecb.encryptor().update
+        self.decrypt = ecb.decryptor().update
         self._whole_block_subkey = self._doubled(self.encrypt(bytes(self.block_size)))
         self._padded_block_subkey = self._doubled(self._whole_block_subkey)
 
     def encrypt_cbc(self, data: bytes, iv: bytes | None = None) -> bytes:
         size = self._checked_block_size(data)
-        chained = iv or bytes(size)
-        blocks = []
-        for start in range(0, len(data), size):
-            chained = self.encrypt(xor(data[start : start + size], chained))
-            blocks.append(chained)
-        return b"".join(blocks)
+        if not data:
+            return b""
+        if iv != self._chained:  # the context goes on from its last block: cancel that out
+            correction = xor(iv, self._chained) if iv else self._chained
+            data = xor(data[:size], correction) + data[size:]
+        cryptogram = self._encrypt_chained(data)
+        self._chained = cryptogram[-size:]
+        return cryptogram
 
     def decrypt_cbc(self, data: bytes, iv: bytes | None = None) -> bytes:
         size = self._checked_block_size(data)

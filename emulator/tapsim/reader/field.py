@@ -109,12 +109,13 @@ class Field:
     def exchange(self, apdu: bytes) -> bytes:
         """An APDU for the card itself. It skips the air, since both ends are ours."""
         port = self.selected()
+        if isinstance(port, IsoDepPort):
+            response = port.exchange(apdu)
+            self.parameters.block_number = port.block_number ^ 1
+            return response
         if not isinstance(port, ProcessorPort):
             raise Refusal(SW.NOT_SUPPORTED, "a storage card takes only commands of class FF")
-        response = port.exchange(apdu)
-        if isinstance(port, IsoDepPort):
-            self.parameters.block_number = port.block_number ^ 1
-        return response
+        return port.exchange(apdu)
 
     def broadcast(self, stream: Bits) -> Heard | None:
         """Put bits on the air. Every card of the technology hears them, and all reply at once."""

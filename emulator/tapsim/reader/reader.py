@@ -54,8 +54,9 @@ class Reader:
 
         In a transparent session the reader does not poll, so the host's view stands still.
         """
-        if not self.device.session.is_open:
-            return self._visits if self.device.field.cards else 0
+        field = self.device.field
+        if field.is_polling:
+            return self._visits if field.cards else 0
         return self._seen_by_host
 
     def insert(self, card: Card | None = None, *, beside: bool = False) -> None:

@@ -20,6 +20,8 @@ class IsoDepPort(ProcessorPort):
         self.cid = cid if self.protocol.takes_cid else 0
         self.block_number = 1  # rule C
         self._fsd = frame_size(fsdi)
+        self._room_up = room(frame_size(self.protocol.fsci), self.cid or None, None)
+        self._room_down = room(self._fsd, self.cid or None, None)
         self._received = b""
         self._unsent = b""
         self._extensions_left = 0
@@ -29,13 +31,12 @@ class IsoDepPort(ProcessorPort):
     def exchange(self, apdu: bytes) -> bytes:
         """Leaves the block number, and the block to send again, as real blocks would."""
         response = self.card.exchange(apdu)
-        cid = self.cid or None
-        up, down = room(frame_size(self.protocol.fsci), cid, None), room(self._fsd, cid, None)
-        chained_up, chained_down = max(len(apdu) - 1, 0) // up, max(len(response) - 1, 0) // down
+        chained_up = (len(apdu) - 1) // self._room_up if apdu else 0
+        chained_down = (len(response) - 1) // self._room_down if response else 0
         self.block_number ^= (chained_up + chained_down + 1) & 1
         self._received = self._unsent = b""
         self._extensions_left = 0
-        self._last_sent = Kind.INFORMATION, None, response[chained_down * down :]
+        self._last_sent = Kind.INFORMATION, None, response[chained_down * self._room_down :]
         return response
 
     @abstractmethod

@@ -19,6 +19,7 @@ for what the chip cannot hold.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from tapsim.cards.desfire.chips import DesfireChip
 from tapsim.cards.desfire.files import (
@@ -252,6 +253,7 @@ def _cell(aid: int, part: str = "") -> str:
     return f"app/{aid:06X}{part}"
 
 
+@lru_cache(maxsize=256)
 def _file_cells(aid: int, number: int) -> tuple[str, str]:
     entry = _cell(aid, f"/file/{number}")
     return entry, f"{entry}/content"
