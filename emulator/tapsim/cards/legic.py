@@ -11,6 +11,7 @@ from tapsim.cards.iso7816.contactless import ApduCard
 from tapsim.codec.apdu import Command
 from tapsim.codec.atr import contactless_atr
 from tapsim.codec.hex import compact
+from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal
 from tapsim.codec.tlv import tlv
 
@@ -143,8 +144,8 @@ class LegicCard(ApduCard):
         if not path or len(path) % 2:
             raise Refusal(SW.LC_INCONSISTENT, "a path is a list of 2-byte identifiers")
         file, path = _MF, path.removeprefix(_MF_ID)
-        for start in range(0, len(path), 2):
-            file = self._child(file, path[start : start + 2])
+        for file_id in split(path, 2):
+            file = self._child(file, file_id)
         return file
 
     def _child(self, parent: _File, file_id: bytes) -> _File:

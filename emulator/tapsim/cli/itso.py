@@ -14,7 +14,7 @@ import click
 
 from tapsim.cards.card import Card
 from tapsim.cli.main import complain
-from tapsim.cli.options import MODEL, F, chip_option, complete_card, uid_option
+from tapsim.cli.options import DRIVER, MODEL, F, chip_option, complete_card, uid_option
 from tapsim.codec.hex import compact, parse_hex
 from tapsim.profiles.loading import load
 from tapsim.profiles.text import printable
@@ -129,7 +129,7 @@ def show(
 @click.option("--model", type=MODEL, default="generic", help="The reader to behave as.")
 @click.option(
     "--driver",
-    type=click.Choice(["auto", "vpcd", "native"], case_sensitive=False),
+    type=DRIVER,
     default="auto",
     help="The pcscd driver.",
 )

@@ -28,6 +28,7 @@ def complete_card(ctx: click.Context, param: click.Parameter, typed: str) -> lis
 
 
 MODEL = click.Choice(MODEL_NAMES, case_sensitive=False)
+DRIVER = click.Choice(["auto", "vpcd", "native"], case_sensitive=False)
 
 chip_option = click.option("--chip", metavar="CHIP", help="The chip of a dump that fits several.")
 

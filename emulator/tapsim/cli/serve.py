@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from tapsim.cli.main import complain
-from tapsim.cli.options import F, bench_options, complete_card
+from tapsim.cli.options import DRIVER, F, bench_options, complete_card
 from tapsim.daemon.daemon import Daemon
 from tapsim.errors import TapsimError
 from tapsim.links.drivers import VPCD_PORT
@@ -32,7 +32,7 @@ _DAEMON_OPTIONS = (
     ),
     click.option(
         "--driver",
-        type=click.Choice(["auto", "vpcd", "native"], case_sensitive=False),
+        type=DRIVER,
         default="auto",
         help="The pcscd driver. For a private pcscd, auto prefers native.",
     ),

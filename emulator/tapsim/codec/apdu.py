@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from tapsim.codec.status import SW, Refusal
 
+LONGEST_APDU = 4 + 3 + 65535 + 2
+"""Header, extended Lc, data and extended Le."""
+
 
 @dataclass(slots=True)
 class Command:

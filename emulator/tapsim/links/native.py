@@ -6,6 +6,7 @@ import struct
 from contextlib import suppress
 
 import tapsim
+from tapsim.codec.apdu import LONGEST_APDU
 from tapsim.errors import NoCardError
 from tapsim.links.slot import Link, Slot, in_background, report_bug
 from tapsim.links.sockets import receive_socket
@@ -17,7 +18,6 @@ _log = logging.getLogger(__name__)
 _GREETING = b"\x01"
 _REQUEST = struct.Struct("=II")
 _TRANSMIT, _CONTROL, _POWER, _ATTRIBUTE = range(4)
-_LONGEST_APDU = 4 + 3 + 65535 + 2
 _LONGEST_REQUEST = _REQUEST.size + 65548  # pcsc-lite's MAX_BUFFER_SIZE_EXTENDED
 
 # Response codes, from pcsc-lite's ifdhandler.h.
@@ -109,7 +109,7 @@ def _attributes(reader: Reader, name: str) -> dict[int, bytes]:
         0x10101: f"{reader.device.model.name}\0".encode(),  # VENDOR_IFD_TYPE
         0x10102: struct.pack("=I", major << 24 | minor << 16 | build),  # VENDOR_IFD_VERSION
         0x10103: f"{name.split()[-2]}\0".encode(),  # VENDOR_IFD_SERIAL_NO
-        0x7A007: struct.pack("=I", _LONGEST_APDU),  # MAXINPUT
+        0x7A007: struct.pack("=I", LONGEST_APDU),  # MAXINPUT
         0x90300: bytes((2 * has_card,)),  # ICC_PRESENCE
         0x90301: bytes((has_card,)),  # ICC_INTERFACE_STATUS
         0x90303: atr,  # ATR_STRING

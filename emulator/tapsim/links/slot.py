@@ -5,11 +5,10 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from tapsim.codec.status import SW
 from tapsim.reader.reader import Reader
 
 _log = logging.getLogger(__name__)
-
-NO_PRECISE_DIAGNOSIS = b"\x6f\x00"
 
 
 class Slot:
@@ -79,4 +78,4 @@ def in_background(work: Callable[..., object], *arguments: object) -> None:
 def report_bug(error: Exception, command: bytes) -> bytes:
     """A fault in one card must not take the other readers down with it."""
     _log.error("internal error on %s: %r", command[:64].hex().upper(), error)
-    return NO_PRECISE_DIAGNOSIS
+    return SW.NO_DIAGNOSIS

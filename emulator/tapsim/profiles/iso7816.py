@@ -7,6 +7,7 @@ from tapsim.cards.iso7816.card import CHIPS as CHIPS
 from tapsim.cards.iso7816.card import Iso7816Card
 from tapsim.cards.iso7816.files import MF_ID, Access, File, Structure, children_of, files_in
 from tapsim.cards.memory.eeprom import Address, Memory
+from tapsim.codec.slices import split
 from tapsim.profiles import activation
 from tapsim.profiles.activation import set_uid as set_uid
 from tapsim.profiles.document import Fields, Node
@@ -187,5 +188,5 @@ def _describe_file(memory: Memory, files: list[File], file: File) -> Plain:
         "cyclic": file.structure is Structure.CYCLIC,
         "record_size": size,
         "max_records": file.most_records,
-        "records": [data[start : start + size] for start in range(0, len(data), size)],
+        "records": [*split(data, size)],
     }

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from tapsim.cards.air.port import Technology
+from tapsim.cards.air.type_a import SELECT_CODES
 from tapsim.codec.bits import Bits, with_parity, without_parity
 from tapsim.codec.checksums import crc_a, crc_b
 from tapsim.codec.hex import spaced
 from tapsim.reader.field import Field, Heard
-
-_ANTICOLLISION_CODES = (0x93, 0x95, 0x97)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +75,7 @@ def _receive(field: Field, heard: Heard, sent: Bits, framing: Framing) -> Recept
     if field.technology is Technology.TYPE_A:
         if not framing.strips_parity:
             return reception
-        split = sent_bits % 8 if sent_bits > 16 and sent.value & 0xFF in _ANTICOLLISION_CODES else 0
+        split = sent_bits % 8 if sent_bits > 16 and sent.value & 0xFF in SELECT_CODES else 0
         reception.data, parity_is_right = without_parity(stream, split)
         if heard.collision is None:
             reception.parity_error = not parity_is_right

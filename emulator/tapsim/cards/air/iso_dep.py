@@ -4,10 +4,10 @@ from abc import abstractmethod
 
 from tapsim.cards.air.port import ProcessorPort
 from tapsim.cards.identity import BlockProtocol, frame_size
+from tapsim.codec.apdu import LONGEST_APDU
 from tapsim.codec.iso_dep import I_BLOCKS, Block, Kind, parse_block, room
 
 DEFAULT_FSDI = 8
-_LONGEST_APDU = 4 + 3 + 65535 + 2
 _WTXM = b"\x01"
 
 
@@ -67,7 +67,7 @@ class IsoDepPort(ProcessorPort):
         self.block_number ^= 1  # rule D
         if not self._received:  # clause 7.1.1.3: only a chain's first block has the NAD
             self._nad = None if block.nad is None else (block.nad << 4 | block.nad >> 4) & 0x77
-        self._received = (self._received + block.inf)[: _LONGEST_APDU + 1]
+        self._received = (self._received + block.inf)[: LONGEST_APDU + 1]
         self._unsent, self._extensions_left = b"", 0
         if block.kind is Kind.CHAINED:
             return self._send_block(block.cid, Kind.ACK)  # rule 2

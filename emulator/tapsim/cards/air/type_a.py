@@ -14,10 +14,10 @@ WUPA = Bits(0x52, 7)
 HLTA = b"\x50\x00"
 ACK_NIBBLE = Bits(0xA, 4)
 
-_SELECT_CODES = (0x93, 0x95, 0x97)
+SELECT_CODES = (0x93, 0x95, 0x97)
 _CASCADE_TAG = b"\x88"
-_SAK_UID_INCOMPLETE = 0x04
-_NVB_WHOLE_UID = 0x70
+SAK_UID_INCOMPLETE = 0x04
+NVB_WHOLE_UID = 0x70
 
 
 class State(Enum):
@@ -113,11 +113,11 @@ class TypeAPort(Port):
     def _receive_ready(self, stream: Bits) -> Bits | None:
         bits, parity_is_right = without_parity(stream)
         code, nvb = bits.first(16).value.to_bytes(2, "little")
-        if not parity_is_right or bits.length < 16 or code != _SELECT_CODES[self._level]:
+        if not parity_is_right or bits.length < 16 or code != SELECT_CODES[self._level]:
             raise Nak(None, f"the card is READY, and expected cascade level {self._level + 1}")
         levels = cascade_levels(self.identity.uid)
         own = levels[self._level]
-        if nvb != _NVB_WHOLE_UID:
+        if nvb != NVB_WHOLE_UID:
             return _rest_of_uid(Bits.of(own), nvb, bits)
         if checked_frame(stream) != bytes((code, nvb)) + own:
             raise Nak(None, "SELECT names another card, or its CRC is wrong")
@@ -128,7 +128,7 @@ class TypeAPort(Port):
         return standard_frame(bytes((self.identity.sak,)))
 
     def _cascade_sak(self) -> int:
-        return _SAK_UID_INCOMPLETE
+        return SAK_UID_INCOMPLETE
 
 
 def _rest_of_uid(own: Bits, nvb: int, command: Bits) -> Bits:

@@ -11,8 +11,8 @@ from tapsim.codec.checksums import crc_b
 
 ATTRIB = b"\x1d"
 HLTB = b"\x50"
-_ANTICOLLISION_PREFIX = 0x05
-_WAKE_UP = 0x08
+ANTICOLLISION_PREFIX = 0x05
+WAKE_UP = 0x08
 _ATQB = b"\x50"
 
 
@@ -83,9 +83,9 @@ class TypeBPort(IsoDepPort):
             return self._receive_block(frame)
         if not frame:
             return self._ignore("the frame's CRC is wrong")
-        if len(frame) == 3 and frame[0] == _ANTICOLLISION_PREFIX:
+        if len(frame) == 3 and frame[0] == ANTICOLLISION_PREFIX:
             return self._receive_request(afi=frame[1], param=frame[2])
-        slot_marker = bytes((self._slot << 4 | _ANTICOLLISION_PREFIX,))
+        slot_marker = bytes((self._slot << 4 | ANTICOLLISION_PREFIX,))
         if self.state is State.READY_REQUESTED and frame == slot_marker:
             return self._atqb()
         if self.state is State.READY_DECLARED and frame[:5] == ATTRIB + self.identity.uid:
@@ -93,7 +93,7 @@ class TypeBPort(IsoDepPort):
         return self._ignore(f"the card is in the {self.state.name} state")
 
     def _receive_request(self, afi: int, param: int) -> bytes | None:
-        if self.state is State.HALT and not param & _WAKE_UP:
+        if self.state is State.HALT and not param & WAKE_UP:
             return self._ignore("the card is in the HALT state, and waits for WUPB")
         if not afi_matches(afi, self._own_afi()):
             self.state = State.IDLE

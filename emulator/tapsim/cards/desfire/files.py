@@ -7,6 +7,8 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, Self
 
+from tapsim.codec.slices import split
+
 FREE = 0xE
 NEVER = 0xF
 BLOCK_SIZE = 32
@@ -172,10 +174,6 @@ class RecordFile(File):
 
     def settings(self) -> bytes:
         return self._common_settings() + self._geometry() + uint24(len(self.records))
-
-
-def split(data: bytes, size: int) -> tuple[bytes, ...]:
-    return tuple(data[start : start + size] for start in range(0, len(data), size))
 
 
 @lru_cache(maxsize=256)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from tapsim.cards.desfire.commands.table import COMMANDS, LEFT_OUT, Chaining, NativeCommand
-from tapsim.cards.desfire.files import split
 from tapsim.cards.desfire.messaging.session import FRAME_SIZE
 from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import Incomplete, Reply, Request
 from tapsim.cards.desfire.status import Status, left_out
 from tapsim.cards.identity import frame_size, parse_ats
+from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
 
 Answer = tuple[bytes, bytes]

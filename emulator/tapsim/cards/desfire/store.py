@@ -29,13 +29,13 @@ from tapsim.cards.desfire.files import (
     in_blocks,
     optional_id,
     parse_file,
-    split,
     uint24,
     unsigned,
 )
 from tapsim.cards.desfire.keys import KEY_TYPE_BITS, Key, KeyType, Settings
 from tapsim.cards.desfire.status import Status
 from tapsim.cards.memory.eeprom import Address, Memory
+from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
 
 CARD_LEVEL = 0x000000

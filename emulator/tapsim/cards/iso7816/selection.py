@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from tapsim.cards.iso7816.files import MF_ID, File, children_of
 from tapsim.codec.apdu import Command
 from tapsim.codec.hex import compact
+from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal
 from tapsim.codec.tlv import tlv
 
@@ -32,8 +33,8 @@ def find(files: list[File], here: File, command: Command) -> File:
             bool(wanted) and not len(wanted) % 2, "a path is a list of 2-byte identifiers"
         )
         file = files[0] if how == _PATH_FROM_MF else here
-        for start in range(0, len(wanted), 2):
-            file = _with_id(children_of(files, file), wanted[start : start + 2])
+        for file_id in split(wanted, 2):
+            file = _with_id(children_of(files, file), file_id)
         return file
     if how not in (_BY_ID, _CHILD_DF, _CHILD_EF):
         raise Refusal(SW.INCORRECT_P1_P2, f"SELECT has no P1 {how:02X}")

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from tapsim.cards.iso7816.contactless import ContactlessCard
 from tapsim.codec.apdu import Command
+from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal
 from tapsim.codec.tlv import tlv
 from tapsim.itso.isam import BUILT_IN, isam_named
@@ -67,7 +68,7 @@ class Applet(ContactlessCard):
     @property
     def passwords(self) -> list[bytes]:
         stored = self.memory.cells.get("passwords", b"")
-        return [stored[at : at + PASSWORD_SIZE] for at in range(0, len(stored), PASSWORD_SIZE)]
+        return list(split(stored, PASSWORD_SIZE))
 
 
 def expect_parameters(command: Command, p1: int, p2: int) -> None:

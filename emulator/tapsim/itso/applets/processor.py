@@ -7,6 +7,7 @@ from tapsim.cards.card import Chip
 from tapsim.cards.iso7816.files import File
 from tapsim.cards.iso7816.selection import control_information, find
 from tapsim.codec.apdu import Command
+from tapsim.codec.slices import overwritten
 from tapsim.codec.status import SW, Refusal, wrong_le
 from tapsim.codec.tlv import tlv
 from tapsim.itso.applets.base import (
@@ -221,7 +222,7 @@ class ProcessorApplet(Applet):
         if is_secured and command.data != data + self._next_mac(command, data):
             self._end_session()
             raise Refusal(_WRONG_MAC, "the MAC is wrong, which ends the session")
-        new = old[:offset] + data + old[offset + len(data) :]
+        new = overwritten(old, offset, data)
         self.memory.write(cell_of(self._directory), new)
         return SW.OK
 

@@ -1,6 +1,7 @@
 """Talking to CMD11 (clause 12.5)."""
 
 from tapsim.codec.apdu import Command
+from tapsim.codec.slices import split
 from tapsim.codec.status import SW
 from tapsim.itso.applets import pim
 from tapsim.itso.applets.base import CHALLENGE_SIZE, MAC_SIZE, PASSWORD_SIZE
@@ -55,7 +56,7 @@ class PimMedium(Medium):
     def read_log(self, directory: Directory) -> list[bytes]:
         count, size = pim.LOG_RECORDS, LOG_RECORD_SIZE
         log = self.link.ask("ReadLog", _command(pim.READ_LOG, count, le=0), count * size)
-        return [log[start : start + size] for start in range(0, len(log), size)]
+        return list(split(log, size))
 
     def write_log(self, directory: Directory, record: bytes) -> int:
         self._update("UpdateLog", pim.UPDATE_LOG, 0, self.geometry.entries, record)

@@ -16,13 +16,13 @@ from tapsim.cards.desfire.files import (
     RecordFile,
     Rights,
     ValueFile,
-    split,
     uint24,
     unsigned,
 )
 from tapsim.cards.desfire.keys import KEY_TYPE_BITS, MOST_KEYS, Key, KeyType, Settings
 from tapsim.cards.desfire.store import CARD_LEVEL, ISO_FILE_IDS, Application, Store
 from tapsim.cards.identity import parse_ats
+from tapsim.codec.slices import split
 from tapsim.profiles.desfire.files import LARGEST_MEMORY, blamed_on
 from tapsim.profiles.document import Node
 from tapsim.profiles.dumps.source import Source

@@ -1,9 +1,10 @@
 """The DESFire lines of a Flipper file. AIDs are in wire order, and there are no keys."""
 
 from tapsim.cards.card import Card
-from tapsim.cards.desfire.files import FileType, split, unsigned
+from tapsim.cards.desfire.files import FileType, unsigned
 from tapsim.cards.desfire.keys import MOST_KEYS, Settings
 from tapsim.cards.desfire.store import CARD_LEVEL
+from tapsim.codec.slices import split
 from tapsim.profiles.dumps.desfire_image import (
     HIGHEST_SIZE,
     VERSION_SIZE,

@@ -3,9 +3,17 @@
 import dataclasses
 
 from tapsim.cards.air.port import Port, Technology
-from tapsim.cards.air.type_a import HLTA, REQA, WUPA, cascade_levels
+from tapsim.cards.air.type_a import (
+    HLTA,
+    NVB_WHOLE_UID,
+    REQA,
+    SAK_UID_INCOMPLETE,
+    SELECT_CODES,
+    WUPA,
+    cascade_levels,
+)
 from tapsim.cards.air.type_a_iso_dep import RATS
-from tapsim.cards.air.type_b import ATTRIB
+from tapsim.cards.air.type_b import ANTICOLLISION_PREFIX, ATTRIB, WAKE_UP
 from tapsim.cards.identity import BlockProtocol, TypeB, parse_ats
 from tapsim.codec.bits import Bits
 from tapsim.codec.checksums import xor_of
@@ -15,11 +23,8 @@ from tapsim.reader.parameters import Parameters
 from tapsim.reader.transceiver import Framing, transceive, transceive_bytes
 
 _WITHOUT_CRC = Framing(adds_crc=False, strips_crc=False)
-_SELECT_CODES = (0x93, 0x95, 0x97)
-_WHOLE_UID = 0x70
 _LEVEL_BITS = 32
-_SAK_UID_INCOMPLETE, _SAK_TAKES_BLOCKS = 0x04, 0x20
-_REQB, _WAKE_UP = 0x05, 0x08
+_SAK_TAKES_BLOCKS = 0x20
 _FSDI = 5
 """Frames of 64 bytes."""
 
@@ -57,8 +62,10 @@ def find_type_b(field: Field, afi: int, pupi: bytes = b"") -> Target | None:
     """A halted card answers only if its PUPI is given."""
     _start_over(field, Technology.TYPE_B)
     for slots_exponent in (0, 4, 4):  # more slots, in case cards collided
-        frames = [bytes((_REQB, afi, slots_exponent | _WAKE_UP * bool(pupi)))]
-        frames += [bytes((slot << 4 | _REQB,)) for slot in range(1, 1 << slots_exponent)]
+        frames = [bytes((ANTICOLLISION_PREFIX, afi, slots_exponent | WAKE_UP * bool(pupi)))]
+        frames += [
+            bytes((slot << 4 | ANTICOLLISION_PREFIX,)) for slot in range(1, 1 << slots_exponent)
+        ]
         has_heard_a_card = False
         for frame in frames:
             reception = transceive(field, Bits.of(frame), Framing())
@@ -103,16 +110,16 @@ def _cascaded(uid: bytes) -> bytes:
 def _select(field: Field, cascaded_uid: bytes) -> tuple[bytes, int] | None:
     """The UID and SAK of the card that is left after each cascade level."""
     uid = b""
-    for level, code in enumerate(_SELECT_CODES):
+    for level, code in enumerate(SELECT_CODES):
         part = _anticollision(field, code, Bits.of(cascaded_uid[4 * level : 4 * level + 4]))
         if part is None:
             return None
-        frame = bytes((code, _WHOLE_UID, *part, xor_of(part)))
+        frame = bytes((code, NVB_WHOLE_UID, *part, xor_of(part)))
         reception = transceive(field, Bits.of(frame), Framing())
         if reception is None:
             return None
         sak = reception.data.packed()[0]
-        if not sak & _SAK_UID_INCOMPLETE:
+        if not sak & SAK_UID_INCOMPLETE:
             return uid + part, sak
         uid += part[1:]
     return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
 from tapsim.reader.pn532.errors import BadSyntax, Status
 from tapsim.reader.pn532.initiator import Initiator
@@ -116,10 +117,10 @@ def _find_no_peer(chip: Pn532, parameters: bytes) -> bytes:
     raise Refusal(Status.TIMEOUT, "tapsim has no peer-to-peer target")
 
 
-def _rows(parameters: bytes, size: int) -> list[bytes]:
+def _rows(parameters: bytes, size: int) -> tuple[bytes, ...]:
     if len(parameters) % size:
         raise BadSyntax(f"each register takes {size} bytes")
-    return [parameters[start : start + size] for start in range(0, len(parameters), size)]
+    return split(parameters, size)
 
 
 def _on_targets(run: Callable[[Initiator, bytes], bytes]) -> Callable[[Pn532, bytes], bytes]:

@@ -1,6 +1,7 @@
 """The commands that work on targets: listing them, and exchanging data with one."""
 
 from tapsim.cards.air.port import Port
+from tapsim.codec.apdu import LONGEST_APDU
 from tapsim.codec.status import Refusal
 from tapsim.reader.field import Field
 from tapsim.reader.pn532 import activation, mifare
@@ -11,7 +12,6 @@ from tapsim.reader.transceiver import transceive
 
 _MOST_TARGETS = 2
 _MOST_DATA = 262
-_LONGEST_APDU = 4 + 3 + 65535 + 2
 _TYPE_A, _TYPE_B, _LAST_TYPE = 0x00, 0x03, 0x04
 _POLL_MIFARE, _POLL_A_BLOCKS = 0x10, 0x20
 _MORE_INFORMATION = 0x40
@@ -74,7 +74,7 @@ class Initiator:
         target = self._reach(parameters[0] & ~_MORE_INFORMATION)
         if not target.uses_blocks:
             return Status.OK + _within_buffer(mifare.run(self._field, target.port, parameters[1:]))
-        self._unsent = (self._unsent + parameters[1:])[: _LONGEST_APDU + 1]
+        self._unsent = (self._unsent + parameters[1:])[: LONGEST_APDU + 1]
         if parameters[0] & _MORE_INFORMATION:
             return Status.OK
         apdu, self._unsent = self._unsent, b""

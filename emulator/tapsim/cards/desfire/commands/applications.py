@@ -1,13 +1,14 @@
 """Creating, deleting, listing and selecting applications (clause 4.4)."""
 
 from tapsim.cards.desfire.commands.keys import parse_key_type
-from tapsim.cards.desfire.files import optional_id, split, uint24, unsigned
+from tapsim.cards.desfire.files import optional_id, uint24, unsigned
 from tapsim.cards.desfire.keys import MOST_KEYS, Settings, change_key_of
 from tapsim.cards.desfire.messaging.session import FRAME_SIZE, Mode
 from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import DONE, Reply, Request
 from tapsim.cards.desfire.status import Status, left_out
 from tapsim.cards.desfire.store import CARD_LEVEL, ISO_FILE_IDS, LONGEST_NAME, Application
+from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
 
 _MORE_SETTINGS_FOLLOW = 0x10

@@ -7,6 +7,7 @@ from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import DONE, Reply, Request
 from tapsim.cards.desfire.status import Status, left_out
 from tapsim.cards.desfire.store import content_cell
+from tapsim.codec.slices import overwritten
 from tapsim.codec.status import Refusal
 
 
@@ -27,10 +28,6 @@ def check_write(offset: int, length: int, size: int) -> None:
     if not length:
         raise Refusal(Status.PARAMETER_ERROR, "a write has at least one byte")
     check_span(offset, length, size)
-
-
-def overwritten(old: bytes, offset: int, data: bytes) -> bytes:
-    return old[:offset] + data + old[offset + len(data) :]
 
 
 def read_data(picc: Picc, request: Request) -> Reply:

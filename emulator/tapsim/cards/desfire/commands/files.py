@@ -16,7 +16,6 @@ from tapsim.cards.desfire.files import (
     Rights,
     ValueFile,
     optional_id,
-    split,
     unsigned,
 )
 from tapsim.cards.desfire.keys import Settings
@@ -24,6 +23,7 @@ from tapsim.cards.desfire.messaging.session import FRAME_SIZE, Mode
 from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import DONE, Reply, Request
 from tapsim.cards.desfire.status import Status, left_out
+from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
 
 _ACCESS_SIZE = 3

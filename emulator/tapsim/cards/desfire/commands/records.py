@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from tapsim.cards.desfire.commands.data import check_span, check_write, file_and_span, overwritten
-from tapsim.cards.desfire.files import FileType, RecordFile, split, unsigned
+from tapsim.cards.desfire.commands.data import check_span, check_write, file_and_span
+from tapsim.cards.desfire.files import FileType, RecordFile, unsigned
 from tapsim.cards.desfire.picc import Picc
 from tapsim.cards.desfire.request import DONE, Reply, Request
 from tapsim.cards.desfire.status import Status
 from tapsim.cards.desfire.transaction import RecordChange
+from tapsim.codec.slices import overwritten, split
 from tapsim.codec.status import Refusal
 
 
