@@ -53,8 +53,7 @@ class Run:
             mutants = [mutant for path in paths for mutant in mutants_in(path)]
             self.totals[part] = len(mutants)
             if options.survivors:
-                survivors = set((RESULTS / "survivors.txt").read_text().split())
-                mutants = [mutant for mutant in mutants if mutant.name in survivors]
+                mutants = _survivors_among(mutants)
             if options.sample:
                 size = min(options.sample, len(mutants))
                 mutants = random.Random(f"{options.seed} {part}").sample(mutants, size)
@@ -116,13 +115,22 @@ class Run:
         print("Of the killed:", *(f"{count} {way}" for way, count in ways.items()))
 
 
+def _survivors_among(mutants):
+    """A name is slow to make, so the block's part of it is compared first."""
+    names = set((RESULTS / "survivors.txt").read_text().split())
+    blocks = {name.rpartition("-")[0] for name in names}
+    return [each for each in mutants if each.block.full_name in blocks and each.name in names]
+
+
 def _sound_kill(trial, mutant, tests):
     """A test kills only if it passes, after the same tests, with the change undone."""
     while kill := trial(mutant, tests):
         test, how = kill
-        is_by_a_test = how in (trials.FAILED, trials.TIMEOUT)
-        control = tests[: tests.index(test) + 1] if is_by_a_test else tests
-        if not (failure := trial(mutant.undone(), control if kill != ("", trials.IMPORT) else [])):
+        if how in (trials.FAILED, trials.TIMEOUT):
+            control = tests[: tests.index(test) + 1]
+        else:
+            control = [] if kill == ("", trials.IMPORT) else tests
+        if not (failure := trial(mutant.undone(), control)):
             return kill
         unsound, how = failure
         if how not in (trials.FAILED, trials.TIMEOUT):

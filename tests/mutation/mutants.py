@@ -42,6 +42,10 @@ class Block:
         return _name_of(self.node)
 
     @property
+    def full_name(self):
+        return f"{self.path.parent.name}/{self.path.stem}.{self.name}"
+
+    @property
     def lines(self):
         first = next(iter(getattr(self.node, "decorator_list", ())), self.node)
         return range(first.lineno, self.node.end_lineno + 1)
@@ -74,8 +78,7 @@ class Mutant:
     @property
     def name(self):
         """The same for as long as the block's text is."""
-        path, checksum = self.block.path, zlib.crc32((self.before + self.after).encode())
-        return f"{path.parent.name}/{path.stem}.{self.block.name}-{checksum:08x}"
+        return f"{self.block.full_name}-{zlib.crc32((self.before + self.after).encode()):08x}"
 
     @property
     def line(self):
