@@ -1,5 +1,6 @@
 import os
 import pty
+import select
 import shutil
 import signal
 import subprocess
@@ -137,17 +138,35 @@ exit(1 if signal.sigpending() else 0)
 @pytest.mark.parametrize("driver", ["native", "vpcd"])
 @pytest.mark.parametrize("kill", [os.kill, os.killpg])
 def test_a_killed_run_leaves_no_process_or_file(scratch, driver, kill):
-    script = "trap echo TERM; sleep 99 & echo; wait; wait"
-    command = [*TAPSIM, "run", "--driver", driver, "--", "sh", "-c", script]
+    command = [*TAPSIM, "run", "--driver", driver, "--", "sh", "-c", "sleep 99 & echo; wait"]
     with running(command, stdout=subprocess.PIPE, env=scratch, start_new_session=True) as run:
-        run.stdout.readline()
-        run.terminate()  # it is passed on only once the keeper has been told of the command
         run.stdout.readline()
         family = descendants(run.pid)
         assert len(family) == 4  # the keeper, pcscd, sh and sleep
         assert os.listdir(scratch["TMPDIR"])  # noqa: PTH208
         kill(run.pid, signal.SIGKILL)
         eventually(lambda: not any(map(is_running, family)))
+
+
+@pytest.mark.parametrize(("words", "status"), [(["run"], -9), (["sweep", "classic-1k"], 2)])
+def test_a_kill_in_the_instant_that_the_command_starts_ends_it_too(scratch, words, status):
+    """The command's is the only fork that tapsim makes once it has threads."""
+    script = """
+import os, sys, threading
+from tapsim.cli.main import main
+def die():
+    if threading.active_count() > 1:
+        os.kill(os.getpid(), 9)
+os.register_at_fork(after_in_parent=die)
+sys.exit(main(sys.argv[1:]))
+"""
+    left_open, inherited = os.pipe()
+    command = [sys.executable, "-c", script, *words, "--", "sleep", "99"]
+    with running(command, env=scratch, pass_fds=[inherited]) as run:
+        os.close(inherited)
+        assert run.wait() == status
+    assert select.select([left_open], [], [], 20)[0], "a process still holds the pipe"
+    os.close(left_open)
 
 
 @pytest.mark.parametrize("driver", ["native", "vpcd"])

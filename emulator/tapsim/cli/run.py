@@ -12,6 +12,7 @@ from tapsim.daemon.daemon import Daemon
 from tapsim.errors import TapsimError
 from tapsim.links.pcscd import PrivatePcscd
 from tapsim.links.portable import is_linux
+from tapsim.links.spawning import spawn
 
 _FORWARDED = signals_named("SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2")
 _SENT_BY_KERNEL = 0x80  # SI_KERNEL
@@ -63,15 +64,7 @@ def _execute(command: list[str], daemon: Daemon) -> int:
 
 
 def _supervise(command: list[str], environment: dict[str, str], pcscd: PrivatePcscd | None) -> int:
-    child = os.posix_spawnp(
-        command[0],
-        command,
-        environment,
-        setsigmask=(),
-        setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores them
-    )
-    if pcscd is not None:
-        pcscd.adopt(child)
+    child = spawn(command, environment, pcscd)
     has_pcscd = True
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
         received = signal.sigwaitinfo({*_FORWARDED, signal.SIGCHLD})

@@ -10,6 +10,7 @@ from tapsim.daemon.sweep import Ending
 from tapsim.errors import TapsimError
 from tapsim.links import linux
 from tapsim.links.pcscd import PrivatePcscd
+from tapsim.links.spawning import spawn
 
 STOP = signal.SIGTERM
 
@@ -36,7 +37,7 @@ class Programs:
         listener = threading.Thread(target=_keep_tail, args=(source, tail), daemon=True)
         listener.start()
         try:
-            status = self._wait(_spawn(command, os.environ | variables, sink))
+            status = self._wait(self._start(command, os.environ | variables, sink))
         finally:
             os.close(sink)
             self._end_the_rest()
@@ -50,9 +51,14 @@ class Programs:
             return Ending(f"was ended by signal {-status} ({signal.strsignal(-status)})", output)
         return Ending(f"exited with {status}" if status else "", output)
 
+    def _start(self, command: Sequence[str], environment: Mapping[str, str], output: int) -> int:
+        try:
+            return spawn(command, environment, self._pcscd, lambda: _set_apart(output))
+        except OSError as error:
+            raise TapsimError(f"{command[0]}: {error.strerror}") from None
+
     def _wait(self, child: int) -> int | None:
         """Its status, or None if its time is up."""
-        self._pcscd.adopt(child)
         deadline = time.monotonic() + self._timeout
         while not (ended := os.waitpid(child, os.WNOHANG))[0]:
             if (left := deadline - time.monotonic()) <= 0:
@@ -84,23 +90,11 @@ class Programs:
         self._idle_threads = threads
 
 
-def _spawn(command: Sequence[str], environment: Mapping[str, str], output: int) -> int:
-    try:
-        return os.posix_spawnp(
-            command[0],
-            list(command),
-            environment,
-            file_actions=[
-                (os.POSIX_SPAWN_DUP2, output, 1),
-                (os.POSIX_SPAWN_DUP2, output, 2),
-                (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
-            ],
-            setpgroup=0,  # so that its `kill 0` reaches only its own
-            setsigmask=(),
-            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores them
-        )
-    except OSError as error:
-        raise TapsimError(f"{command[0]}: {error.strerror}") from None
+def _set_apart(output: int) -> None:
+    os.setpgid(0, 0)  # so that its `kill 0` reaches only its own
+    os.dup2(output, 1)
+    os.dup2(output, 2)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
 
 def _keep_tail(source: int, tail: bytearray) -> None:
