@@ -4,6 +4,7 @@ Many rules share one status word, so only the reason shows that a test has met t
 """
 
 import re
+from contextlib import contextmanager
 from functools import partial
 
 import pytest
@@ -48,3 +49,16 @@ def explained(reader, transcript, run=None):
         traced = [event.reason for event in events if event.command is not None][-1]
         assert traced == (reason.strip() or None), f"{exchange.strip()}: {traced}"
     return [detail for event in events for detail in event.details]
+
+
+@contextmanager
+def assuming(reader, *sentences):
+    """What happens inside must warn of just these guesses, in this order."""
+    events = []
+    reader.trace = events.append
+    yield
+    assert guesses_in(line for event in events for line in event.details) == list(sentences)
+
+
+def guesses_in(details):
+    return [line.removeprefix("assumed: ") for line in details if line.startswith("assumed: ")]

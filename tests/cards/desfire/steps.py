@@ -16,6 +16,17 @@ def logged_in(profile, aid=0, scheme="ev2", key=0):
     return reader, terminal
 
 
+def wrapping(reader):
+    """A terminal that sends its frames in APDUs."""
+
+    def send(frame):
+        data = bytes((len(frame) - 1,)) + frame[1:] if frame[1:] else b""
+        reply = reader.transmit(bytes((0x90, frame[0], 0, 0)) + data + b"\0")
+        return reply[-1:] + reply[:-2]
+
+    return Terminal(send)
+
+
 def refusal(reader, terminal, *command, **options):
     """The status, and the reason."""
     with pytest.raises(Refused) as refused:

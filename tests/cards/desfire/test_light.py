@@ -4,8 +4,8 @@ import pytest
 
 import tapsim
 from tapsim.files import dumps
-from tests.cards.desfire.steps import assert_outlasts_saving, refusal
-from tests.cards.desfire.terminal import Terminal, span
+from tests.cards.desfire.steps import assert_outlasts_saving, refusal, wrapping
+from tests.cards.desfire.terminal import span
 from tests.reasons import explained
 from tests.support import converse, h, load_text, reader_with
 
@@ -22,13 +22,7 @@ def light(profile=""):
 
 def logged_in(profile="", key=0):
     reader = light(profile)
-
-    def wrapped(frame):
-        data = bytes((len(frame) - 1,)) + frame[1:] if frame[1:] else b""
-        reply = reader.transmit(bytes((0x90, frame[0], 0, 0)) + data + b"\0")
-        return reply[-1:] + reply[:-2]
-
-    terminal = Terminal(wrapped)
+    terminal = wrapping(reader)
     terminal.authenticate("ev2", key)
     return reader, terminal
 
