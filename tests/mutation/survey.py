@@ -91,10 +91,9 @@ class Survey:
         return str(path).removeprefix(str(self.package))
 
     def selection(self, mutant, budget, *, at_import):
-        """The tests that reach the mutant, best first, for as long as the budget lasts.
+        """The tests that may see the mutant, best first.
 
-        First comes one case of each test function, before a second of any; and among those the ones
-        that run most of the mutant's file in least time.
+        Those that are named after its file or folder have one budget, and the others a second.
         """
         block = mutant.block
         own = self.lines[self._key(block.path)]
@@ -105,18 +104,25 @@ class Survey:
             wanted = {names.get(line) for line in mutant.lines}
             exact = [test for test, run in own.items() if not run.isdisjoint(wanted)]
             groups = [exact or [t for t, run in own.items() if block.name in dict(run)]]
+        word = re.compile(f"{block.path.stem}|{block.path.parent.name}")
+        namesakes = list(filter(word.search, self.items if at_import else groups[0]))
         chosen = {}
-        for group in groups:
-            tests = sorted(group, key=lambda t: self.seconds[t] / (1 + len(own.get(t, ()))) ** 2)
-            cases, turn = Counter(), {}
-            for test in tests:
-                turn[test] = cases[function := test.partition("[")[0]]
-                cases[function] += 1
-            for test in sorted(tests, key=turn.get):
-                if test not in chosen and self.seconds[test] <= budget:
-                    budget -= self.seconds[test]
+        for share in [namesakes], groups:
+            left = budget
+            for test in (test for group in share for test in self._ranked(group, own)):
+                if test not in chosen and self.seconds[test] <= left:
+                    left -= self.seconds[test]
                     chosen[test] = None
         return list(chosen)
+
+    def _ranked(self, tests, lines):
+        """One case of each function before a second of any; then by most lines in least time."""
+        tests = sorted(tests, key=lambda t: self.seconds[t] / (1 + len(lines.get(t, ()))) ** 2)
+        cases, turn = Counter(), {}
+        for test in tests:
+            turn[test] = cases[function := test.partition("[")[0]]
+            cases[function] += 1
+        return sorted(tests, key=turn.get)
 
     def _using(self, block):
         """The tests that run a line with the table's name, or with that of a table made from it."""
