@@ -57,8 +57,5 @@ def assuming(reader, *sentences):
     events = []
     reader.trace = events.append
     yield
-    assert guesses_in(line for event in events for line in event.details) == list(sentences)
-
-
-def guesses_in(details):
-    return [line.removeprefix("assumed: ") for line in details if line.startswith("assumed: ")]
+    warned = [line for event in events for line in event.details if line.startswith("assumed: ")]
+    assert warned == [f"assumed: {sentence}" for sentence in sentences], warned

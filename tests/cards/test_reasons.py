@@ -4,11 +4,12 @@ import pytest
 
 import tapsim
 from tests.air import Air
-from tests.reasons import explained
+from tests.reasons import assuming, explained
 from tests.support import converse, h, reader_with
 
 LOAD_KEY = "FF82000006 FFFFFFFFFFFF -> 9000"
 BLOCK = "00" * 16
+VALUE_0 = "00000000 FFFFFFFF 00000000 04FB04FB"
 
 
 def on_classic(sector, access, key_type, transcript):
@@ -280,3 +281,110 @@ def test_a_copy_goes_on_with_the_same_random_numbers():
 )
 def test_the_names_of_commands(chip, command, name):
     assert tapsim.load(chip).describe(h(command)) == name
+
+
+def test_classic_frames_that_do_not_fit():
+    on_classic(
+        1,
+        "FF 07 80",
+        "60",
+        f"""
+        30 04 00 -> -                  | a Classic command has 2 bytes, not 3
+        E0 50 -> 4                     | E0 is not a Classic command
+        A0 04 -> A; 0102 -> 4          | a block has 16 bytes, not 2
+        C1 04 -> 4                     | block 4 is not formatted as a value block
+        A0 04 -> A; {VALUE_0} -> A; C1 04 -> A; 01 -> 4  | an operand has 4 bytes, not 1
+        """,
+    )
+    on_classic(
+        1, "FF 07 81", "60", "30 04 -> 4 | malformed access bits have blocked sector 1 for good"
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "operation", "guess"),
+    [
+        (2**31 - 2, "C1 04 -> A \n 01000000", None),
+        (2**31 - 1, "C1 04 -> A \n 01000000", "a value wraps around at 32 bits"),
+        (1 - 2**31, "C0 04 -> A \n 01000000", None),
+        (-(2**31), "C0 04 -> A \n 01000000", "a value wraps around at 32 bits"),
+        (0, "C0 04 -> A \n FFFFFF7F", None),
+        (0, "C1 04 -> A \n 00000080", "an operand is signed, so this one is negative"),
+        (0, "C2 04 -> A \n FFFFFFFF", None),
+    ],
+)
+def test_what_a_classics_arithmetic_warns_of(value, operation, guess):
+    air = Air(f"chip: classic-1k\nblocks: {{4: {{value: {value}}}}}")
+    converse(air.reader, f"{LOAD_KEY} \n FF8800046000 -> 9000")
+    with assuming(air.reader, *filter(None, [guess])):
+        air.script(f"{operation} -> -")
+
+
+def test_iso7816_commands_that_miss():
+    explained(
+        reader_with(FILES),
+        """
+        80A4000C -> 6E00         | the card takes class 00, not 80
+        00CA0000 -> 6D00         | the card has no instruction CA
+        00A4050C -> 6A86         | SELECT has no P1 05
+        00A4000402 0003 02 -> 6C10  | the template has 16 bytes
+        00B0840001 -> 6A82       | no file here has the short identifier 4
+        00B0830101 -> 6B00       | offset 1 is beyond the end of EF 0003
+        00D6830002 AABB -> 6A84  | the data runs past the end of EF 0003
+        00B2021400 -> 6A83       | EF 00A2 has no record 2
+        00DC011402 AABB -> 6700  | a record of EF 00A2 has 1 bytes
+        0020000001 30 -> 63C2    | wrong PIN
+        0020000001 30 -> 63C1    | wrong PIN
+        0020000001 30 -> 63C0    | wrong PIN
+        0020000001 31 -> 6983    | the PIN is blocked
+        """,
+    )
+    explained(reader_with("iso7816"), "0020000001 31 -> 6A88 | the card has no PIN")
+
+
+def test_legic_commands_that_miss():  # TWN4 manual, clause 7.2
+    explained(
+        reader_with("chip: legic-advant\nsegments: [{stamp: 01, size: 300}]", "twn4"),
+        f"""
+        9016000000 -> 6E00        | there is no command of class 90
+        80A4000C -> 6D00          | there is no instruction A4
+        00A4040C11 {BLOCK}FF -> 6A82  | no segment has the stamp {BLOCK}
+        00A4000C02 0002 -> 6A82   | there is no file 0002 directly below 3F00
+        00A4080C06 000100010001 -> 6A82  | there is no file 0001 directly below 0001
+        00A4040001 01 00 -> 6F0A 820138 83020001 840101 9000
+        00A4000C02 0001 -> 9000
+        00D60064C8 {"AA" * 200} -> 9000
+        00D60065C8 {"AA" * 200} -> 6A84  | the data runs past the 300 bytes of segment 1
+        00D60000C9 {"AA" * 201} -> 6700  | Update Binary takes 1 to 200 bytes
+        00B00063C8 -> 00 {"AA" * 199} 9000
+        00B0000000 -> {"00" * 100} {"AA" * 100} 9000
+        00B00000C9 -> 6700        | Read Binary takes an Le of up to 200
+        00B0012B02 -> AA 6282
+        00B0012C01 -> 6B00        | address 012C is beyond the end of segment 1
+        """,
+    )
+
+
+def test_a_picopass_purse_at_its_limits():
+    credit_key = "FF82000008 7665544332211000 -> 9000 \n FF8800020100 -> 9000"
+    explained(
+        reader_with("chip: picopass-2k\nblocks: {2: 02000500FFFFFFFF}"),
+        f"""
+        FFD6000508 0000000000000000 -> 6982  | block 5 is read-only
+        FF82000008 0000000000000000 -> 9000
+        FF8800020100 -> 6300  | that is not the credit key
+        {credit_key}
+        FFC2000306 A10481020300 -> 6986  | the e-purse holds 2, less than 3
+        {credit_key}
+        FFC2000306 A10481020200 -> 9000
+        FFC2000306 A0048102FEFF -> 9000
+        FFB0000208 -> FEFF0400 FFFFFFFF 9000
+        FFC2000306 A00481020100 -> 6986  | the e-purse holds 65534 at most
+        """,
+    )
+
+
+def test_a_card_with_only_a_uid():
+    air = Air("uid-only")
+    only = "this card gives its UID, ATQA and SAK, and nothing else"
+    explained(air.reader, f"30 00 -> - | {only}", air.script)

@@ -124,3 +124,26 @@ def test_a_worn_out_cell_gets_the_chips_own_error(chip, prepare, write, answer):
         air.script(prepare)
     reason = f"the memory at {4 if prepare else 0} is worn out: 0 writes"
     on_air(air, f"{write} -> {answer} | {reason}")
+
+
+def test_an_inventory_that_is_not_for_this_label():  # ISO 15693-3, clauses 8.1 and 10.3.1
+    on_air(
+        Air(f"chip: icode-sli\nuid: {UID}\nafi: 21"),
+        f"""
+        26 20 00 -> -      | command 20 does not take the inventory flag
+        26 01 -> -         | the inventory request ends before its mask length
+        36 01 21 -> -      | the inventory request ends before its mask length
+        36 01 22 00 -> -   | the card's AFI is 21, not of family 22
+        26 01 40 {UID} -> 00 00 {UID}
+        26 01 41 {UID} 00 -> -  | a mask of 65 bits does not fit this request
+        06 01 3D {UID} -> -     | a mask of 61 bits does not fit this request
+        32 20 {UID} 00 -> -     | a request cannot be both addressed and for the selected card
+        03 20 00 -> 00 00000000
+        """,
+    )
+
+
+def test_a_type_b_card_takes_no_pps():
+    air = Air("iso7816-b")
+    reason = "the frame is damaged, or is not an ISO 14443-4 block"
+    explained(air.reader, f"D0 01 -> - | {reason}", lambda line: air.script(line, 0x10))
