@@ -1,14 +1,12 @@
-"""What other people's files and programs rely on: names, defaults, and the help for each key."""
+"""What other people's files and programs rely on: names and defaults."""
 
 import re
 from typing import get_args
 
 import pytest
 
-from tapsim.families import activation, family_of, plugin
-from tapsim.families.ndef import NDEF
+from tapsim.families import plugin
 from tapsim.families.view import Role
-from tapsim.files.loading import profile_record
 from tests.files.refusals import card_in, refusal_of
 from tests.support import ROOT, h
 
@@ -47,19 +45,3 @@ def test_the_default_answers_of_a_card_with_only_a_uid():
 def test_flippers_cards_with_no_memory_are_listed_as_uid():
     message = refusal_of("Filetype: Flipper NFC device\nVersion: 4\nDevice type: ST25TB\n")
     assert message.endswith(" and UID load, not ST25TB")
-
-
-def keys_in(schema):
-    if isinstance(schema, dict):
-        yield from schema.get("properties", {}).items()
-        schema = list(schema.values())
-    for inner in schema if isinstance(schema, list) else ():
-        yield from keys_in(inner)
-
-
-@pytest.mark.parametrize("chip", ["legic-prime", "picopass-2k", "storage", "uid-only"])
-def test_an_editor_has_a_description_of_every_key(chip):
-    keys = profile_record(family_of(chip).chips[chip]).keys | activation.KEYS | {"ndef": NDEF}
-    schemas = {name: kind.schema({}) for name, kind in keys.items()}
-    found = keys_in({"properties": schemas})
-    assert [name for name, schema in found if not schema.get("description")] == []

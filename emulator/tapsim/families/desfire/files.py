@@ -103,7 +103,8 @@ class _Right(Choice):
 
 
 def right_key(key_count: int) -> Kind:
-    return Either("Who may", _Right("Or", _RIGHTS), Number("A key's number", 0, key_count - 1))
+    by_number = Number("A key's number", 0, key_count - 1)
+    return Either("Who may", _Right("Anybody, or nobody", _RIGHTS), by_number)
 
 
 _ACCESS = Either(

@@ -50,7 +50,9 @@ def keys(chip: FixedChip) -> Keys:
         "renamed": numbered(
             "By file number from the factory", range(chip.generation.files), renaming
         ),
-        "transaction_mac_file": Either("Its number", Choice("Or", {"none": None}), _NUMBER),
+        "transaction_mac_file": Either(
+            "Its number", Choice("It is deleted", {"none": None}), _NUMBER
+        ),
         "value_file_configured": Flag("SetConfiguration can no longer set the value file up"),
         "legacy_random_id": Flag("A random UID starts with 80"),
         "sak": SAK,

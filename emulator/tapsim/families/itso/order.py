@@ -121,12 +121,15 @@ KEYS: dict[int, Keys] = {
 }
 """By the definition's number. `section_record` adds `cmd` and `geometry`."""
 
+_MOST_ENTRIES = (1 << LOG_ENTRY.fields["product"].width) - 1
 _FREE_GEOMETRY = Record(
     "The layout of the shell",
     {
-        "sector_size": Number("B, in bytes", LOG_RECORD_SIZE, processor.LARGEST_SECTOR),
-        "sectors": Number("S", 5, 255),
-        "entries": Number("E, in the directory", 1, (1 << LOG_ENTRY.fields["product"].width) - 1),
+        "sector_size": Number(
+            "B: the bytes in a sector", LOG_RECORD_SIZE, processor.LARGEST_SECTOR
+        ),
+        "sectors": Number("S: how many sectors", 5, 255),
+        "entries": Number("E: how many directory entries", 1, _MOST_ENTRIES),
     },
 )
 """Clause 3.7.4.4.2."""

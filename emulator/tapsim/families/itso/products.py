@@ -133,7 +133,8 @@ def _by_fields(product_type: int, revision: int) -> Record:
         **_COMMON_KEYS,
     }
     is_usual = revision == next(iter(known.formats))
-    return Record(known.name, keys, required=["type"] if is_usual else ["type", "revision"])
+    required = ["type"] if is_usual else ["type", "revision"]
+    return Record(f"A product of type {known.name}", keys, required=required)
 
 
 def _any_product() -> Kind:
