@@ -99,7 +99,7 @@ def test_type_2():
         3A 00 10 -> 0        | it takes an authentication to read page 16
         A2 10 00000000 -> 0  | it takes an authentication to write page 16
         30 2D -> 0           | there is no page 45
-        30 00 00 -> -        | command 30 takes 1 more bytes, not 2
+        30 00 00 -> -        | command 30 takes 1 more byte, not 2
         AB CD -> -           | ntag213 has no command AB
         3C 01 -> 0           | READ_SIG takes only the address 00
         39 02 -> 0           | the NFC counter is not enabled
@@ -332,7 +332,7 @@ def test_iso7816_commands_that_miss():
         00B0830101 -> 6B00       | offset 1 is beyond the end of EF 0003
         00D6830002 AABB -> 6A84  | the data runs past the end of EF 0003
         00B2021400 -> 6A83       | EF 00A2 has no record 2
-        00DC011402 AABB -> 6700  | a record of EF 00A2 has 1 bytes
+        00DC011402 AABB -> 6700  | a record of EF 00A2 has 1 byte
         0020000001 30 -> 63C2    | wrong PIN
         0020000001 30 -> 63C1    | wrong PIN
         0020000001 30 -> 63C0    | wrong PIN

@@ -14,6 +14,7 @@ from tapsim.codec.hex import compact
 from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal
 from tapsim.codec.tlv import tlv
+from tapsim.wording import in_bytes
 
 ATR = contactless_atr(b"ESCOS100")
 LONGEST_TRANSFER = 200
@@ -180,7 +181,7 @@ class LegicCard(ApduCard):
         cell, start = self._cell_at(command.p1p2), command.p1p2
         old, end = self.memory[cell], start + len(command.data)
         if end > len(old):
-            raise Refusal(SW.NO_SPACE, f"the data runs past the {len(old)} bytes of {cell}")
+            raise Refusal(SW.NO_SPACE, f"the data runs past the {in_bytes(len(old))} of {cell}")
         self.memory.write_at(cell, start, command.data)
         return SW.OK
 

@@ -63,4 +63,6 @@ def parse_command(apdu: bytes) -> Command:
         return Command(cla, ins, p1, p2, apdu[start:], None, True)
     if lc and size == end + (2 if extended else 1):
         return Command(cla, ins, p1, p2, apdu[start:end], int.from_bytes(apdu[end:]), extended)
-    raise Refusal(SW.WRONG_LENGTH, f"Lc is {lc}, but {max(size - start, 0)} bytes follow it")
+    rest = max(size - start, 0)
+    follow = "1 byte follows" if rest == 1 else f"{rest} bytes follow"
+    raise Refusal(SW.WRONG_LENGTH, f"Lc is {lc}, but {follow} it")

@@ -24,7 +24,7 @@ def iter_tlv(data: bytes) -> Iterator[tuple[int, bytes]]:
         tag, offset = _read_tag(data, offset)
         length, offset = _read_length(data, offset, tag)
         if offset + length > len(data):
-            raise TlvError(f"object {tag:02X} claims {length} bytes, but has {len(data) - offset}")
+            raise TlvError(f"object {tag:02X} has a length of {len(data) - offset}, not {length}")
         yield tag, data[offset : offset + length]
         offset += length
 

@@ -5,6 +5,7 @@ from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal, wrong_le
 from tapsim.codec.tlv import TlvError, iter_tlv
 from tapsim.reader.device import Device
+from tapsim.wording import in_bytes
 
 # Load Keys has status words of its own.
 NO_READER_KEYS = b"\x69\x83"
@@ -42,7 +43,9 @@ def fitted(data: bytes, command: Command) -> bytes:
     if not command.le or command.le == len(data):
         return data + SW.OK
     if command.le < len(data):
-        raise Refusal(wrong_le(len(data)), f"Le is {command.le}, but there are {len(data)} bytes")
+        raise Refusal(
+            wrong_le(len(data)), f"Le is {command.le}, but the data has {in_bytes(len(data))}"
+        )
     return data.ljust(min(command.le, 256), b"\x00") + SW.END_REACHED
 
 
@@ -65,7 +68,7 @@ def load_keys(device: Device, command: Command) -> bytes:
     if command.p2 >= device.model.key_slots:
         raise Refusal(BAD_KEY_NUMBER, f"the last key slot is {device.model.key_slots - 1}")
     if len(command.data) not in device.model.key_lengths:
-        raise Refusal(BAD_KEY_LENGTH, f"the reader takes no key of {len(command.data)} bytes")
+        raise Refusal(BAD_KEY_LENGTH, f"the reader takes no key of {in_bytes(len(command.data))}")
     device.keys[command.p2] = command.data
     if command.p1:
         device.lasting_keys[command.p2] = command.data
@@ -148,7 +151,9 @@ def update_binary(device: Device, command: Command) -> bytes:
     storage.check_block(first)
     size = storage.block_size
     if not data or len(data) % size:
-        raise Refusal(SW.WRONG_LENGTH, f"{len(data)} bytes are not whole blocks of {size}")
+        raise Refusal(
+            SW.WRONG_LENGTH, f"data of {in_bytes(len(data))} is not whole blocks of {size}"
+        )
     if len(data) == size:
         storage.write(first, data)
         return SW.OK

@@ -92,12 +92,12 @@ def test_vicinity():  # ISO 15693-3, clause 7.5
         0A 20 00 -> -  | the request is damaged, or asks for the protocol extension
         12 20 00 -> -  | the card is in the READY state
         22 20 {UID[:-2]} E1 00 -> -  | the request is not addressed to this card
-        22 25 {UID} 00 -> 01 0F  | there is no command 25 with 1 parameter bytes
+        22 25 {UID} 00 -> 01 0F  | there is no command 25 with 1 parameter byte
         22 25 {UID} -> 00
         12 21 03 00000000 -> 01 0F  | block 3 is locked
         12 27 01 -> 01 0F     | the AFI is locked
         12 29 01 02 -> 01 0F  | there is no command 29 with 2 parameter bytes
-        12 2A 00 -> 01 0F     | there is no command 2A with 1 parameter bytes
+        12 2A 00 -> 01 0F     | there is no command 2A with 1 parameter byte
         52 22 00 -> 01 0F     | {no_option}
         52 29 01 -> 01 0F     | {no_option}
         52 2A -> 01 0F        | {no_option}

@@ -298,10 +298,10 @@ def test_select_by_each_p1():
         f"""
         00A4020C02 E110 -> 6A82  | E110 {not_found}
         00A4010C02 3F00 -> 6A82  | 3F00 {not_found}
-        00A4010C -> 6A87         | 0 bytes of data do not go with P1 01
-        00A4020C03 E10300 -> 6A87  | 3 bytes of data do not go with P1 02
-        00A4030C02 3F00 -> 6A87  | 2 bytes of data do not go with P1 03
-        00A4040C11 {"A1" * 17} -> 6A87  | 17 bytes of data do not go with P1 04
+        00A4010C -> 6A87         | P1 01 does not go with 0 bytes of data
+        00A4020C03 E10300 -> 6A87  | P1 02 does not go with 3 bytes of data
+        00A4030C02 3F00 -> 6A87  | P1 03 does not go with 2 bytes of data
+        00A4040C11 {"A1" * 17} -> 6A87  | P1 04 does not go with 17 bytes of data
         00A4040C01 A1 -> 6A82    | A1 {not_found}
         00A4040010 {"A1" * 16} 02 -> 6F01 9000
         00A4010C02 E103 -> 6A82  | E103 {not_found}

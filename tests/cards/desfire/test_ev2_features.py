@@ -228,7 +228,7 @@ def test_the_order_of_a_proximity_check():
         """
         90F0000000 -> 01032000 9190
         90F20000 05 0401020304 00 -> ???????? 9190
-        FD 0000000000000000 -> 0C | 4 bytes are still to be checked
+        FD 0000000000000000 -> 0C | the check has 4 bytes to go
         F2 01 00 -> 0C  | it must follow PreparePC, with no other command
         F0 -> 90 01032000
         F2 00 -> 0C     | a round has a count and that many bytes, of the 8 that are left

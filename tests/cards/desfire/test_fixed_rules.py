@@ -23,7 +23,7 @@ def test_key_numbers():
         90640000011000 -> 919E    | 10 has bits that no key number has
         90640000010F00 -> 9140    | application 000001 has no key 15
         90640000010400 -> 00 9100
-        9064000002000000 -> 917E  | it takes 1 bytes, not 2
+        9064000002000000 -> 917E  | it takes 1 byte, not 2
         9077000002000000 -> 917E  | it takes one key number
         90770000010000 -> 919D    | it must follow AuthenticateEV2First
         """,
@@ -68,7 +68,7 @@ def test_a_later_authentication_counts_its_failures_too(lrp):
         tag.log_in(1, OTHER_KEY, lrp=lrp, code=NON_FIRST)
     tag.log_in(0, ZEROS, lrp=lrp)
     explained(
-        tag.reader, "90770000010100 -> 919D | key 1 is locked after 1000 failed authentications"
+        tag.reader, "90770000010100 -> 919D | key 1 is locked after 1,000 failed authentications"
     )
 
 
@@ -322,4 +322,4 @@ def test_the_limit_of_failures_and_its_decrement_are_unsigned():
     tag.log_in(1, ZEROS)
     tag.log_in(0, ZEROS)
     tag.configure(0x0A, h("01 0100 0000"))
-    explained(tag.reader, "90770000010100 -> 919D | key 1 is locked after 1 failed authentications")
+    explained(tag.reader, "90770000010100 -> 919D | key 1 is locked after 1 failed authentication")

@@ -135,11 +135,11 @@ def test_a_d40_has_status_words_of_its_own():  # clauses 4.7.1 to 4.7.5
         00B0900001 -> 6B00      | 16 is no short identifier
         00B08F0001 -> 6A82      | there is no file 15
         00B0820101 -> 02 9000
-        00B0820201 -> 6B00      | it reaches 3 bytes in, and there are 2
+        00B0820201 -> 6B00      | it reaches 3 bytes in, but the end is at 2
         00B082003C -> 6700      | Lc or Le does not suit the command
         00A4000C02 0002 -> 6A86 | P1 is 00 or 04, and P2 is 00
-        00A4000000 -> 6A87      | 0 bytes of data do not go with P1 00
-        00A4000005 0EEE000002 -> 6A87  | 5 bytes of data do not go with P1 00
+        00A4000000 -> 6A87      | P1 00 does not go with 0 bytes of data
+        00A4000005 0EEE000002 -> 6A87  | P1 00 does not go with 5 bytes of data
         00A4000002 0004 -> 6A82 | 0004 names nothing that can be selected here
         00A4000002 0012 -> 6A82 | 0012 names nothing that can be selected here
         00A4040002 00E0 -> 6A82 | 00E0 names nothing that can be selected here

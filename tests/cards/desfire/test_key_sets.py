@@ -146,7 +146,7 @@ def test_creation_takes_the_version_the_count_the_size_and_the_roll_key():
         64 41 10 -> 9E  | the staged key sets are 1 to 15, not 16
         64 42 01 -> 40  | application 000001 has no key 2
         64 41 -> 7E     | it needs 2 bytes of parameters, not 1
-        64 01 01 -> 7E  | it takes 1 bytes, not 2
+        64 01 01 -> 7E  | it takes 1 byte, not 2
         """,
     )
     converse(

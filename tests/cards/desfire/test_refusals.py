@@ -111,21 +111,21 @@ def test_records_count_back_from_the_newest():  # clauses 4.6.8 and 4.6.9
         in_application("1: {type: linear, record_size: 1, max_records: 4, records: [0A, 0B, 0C]}"),
         """
         BB 01 000000 020000 -> 00 0B0C
-        BB 01 010000 030000 -> BE  | it reaches 4 records in, and there are 3
-        DB 01 030000 000000 010000 FF -> BE  | it reaches 4 records in, and there are 3
-        DB 01 020000 000000 020000 FFFF -> BE  | it reaches 2 bytes in, and there are 1
+        BB 01 010000 030000 -> BE  | it reaches 4 records in, but the end is at 3
+        DB 01 030000 000000 010000 FF -> BE  | it reaches 4 records in, but the end is at 3
+        DB 01 020000 000000 020000 FFFF -> BE  | it reaches 2 bytes in, but the end is at 1
         DB 01 020000 000000 000000 -> 9E  | a write has at least one byte
         DB 01 020000 000000 010000 FF -> 00
         C7 -> 00
         00B2000C00 -> 0C 9000
         00B2000D00 -> 0C 9000
         00B2010D00 -> FF0B0C 9000
-        00B2040C00 -> 6985  | it reaches 4 records in, and there are 3
+        00B2040C00 -> 6985  | it reaches 4 records in, but the end is at 3
         3B 01 000000 010000 0D -> 00
         DB 01 000000 000000 010000 FF -> 9D  | file 1 has a new record in this transaction
         EB 01 -> 00
         C7 -> 00
-        BB 01 000000 000000 -> BE  | it reaches 1 records in, and there are 0
+        BB 01 000000 000000 -> BE  | it reaches 1 record in, but the end is at 0
         BD 01 000000 000000 -> 9D  | file 1 is a linear file
         """,
     )
@@ -267,7 +267,7 @@ def test_handshakes():
         AA 00 00 -> 7E    | it takes one key number
         AA 00 -> AF {"??" * 16}
         AF {ZEROS} -> 7E  | the answer takes 32 bytes
-        71 00 01 -> 7E    | it announces 1 bytes of capabilities
+        71 00 01 -> 7E    | it announces 1 byte of capabilities
         71 00 02 0102 -> AF {"??" * 16}
         AF {ZEROS * 2} -> AE  | the answer was not made with key 0
         77 00 -> 9D       | it must follow AuthenticateEV2First
@@ -322,7 +322,7 @@ def test_iso_file_commands():
         """
         00B0000001 -> 6985     | no file is selected
         00B0810101 -> 02 9000
-        00B0810201 -> 6985     | it reaches 3 bytes in, and there are 2
+        00B0810201 -> 6985     | it reaches 3 bytes in, but the end is at 2
         00B09F0001 -> 6A86     | the short identifier 31 is reserved
         00B0A00001 -> 6A86     | 32 is no short identifier
         00B0820001 -> 6985     | file 2 is a cyclic file
@@ -435,7 +435,7 @@ def test_a_refusal_names_the_key_that_is_authenticated():
 def test_an_enciphered_command_comes_in_whole_blocks():
     reader = reader_with("desfire-ev1-2k")
     Terminal(reader).authenticate("iso", 0)
-    explained(reader, "5C 02 000000 -> 7E | 3 enciphered bytes are not whole blocks of 8")
+    explained(reader, "5C 02 000000 -> 7E | a cryptogram of 3 bytes is not whole blocks of 8")
 
 
 def test_an_ats_of_20_bytes_is_the_longest():

@@ -142,7 +142,7 @@ def test_refusals():
         F5 09 -> 00 05 00 FEEF 02 00
         C8 {"00" * 16} -> 9D          | file 9 takes no reader identifier
         3D 09 000000 010000 00 -> 9D  | file 9 is a transaction MAC file
-        BD 09 000000 0D0000 -> BE     | it reaches 13 bytes in, and there are 12
+        BD 09 000000 0D0000 -> BE     | it reaches 13 bytes in, but the end is at 12
         C7 02 -> 9E                   | the option is 00 or 01
         00B0810000 -> 6985            | file 1 is a value file
         00A4020C02 0000 -> 6A82       | 0000 names nothing that can be selected here

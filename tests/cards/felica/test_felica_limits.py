@@ -16,7 +16,7 @@ def test_the_limits_go_by_the_ic_type(ic_type):
     """As felica-tool measured them."""
     is_later = ic_type in LATER_CHIPS
     read, written = (15, 13) if is_later else (12, 10)
-    trailing = "silence | the packet has 1 bytes too many"
+    trailing = "silence | the packet has 1 byte too many"
     why(
         tapped(f"{TRANSIT}\npmm: 01{ic_type}220427674EFF"),
         f"""

@@ -56,7 +56,7 @@ def test_no_other_command_waits(code, parameters):
 @pytest.mark.parametrize(("code", "parameters"), of_a_slix2(WRITES) + of_a_slix2(OTHERS))
 def test_a_byte_too_many_is_an_error(code, parameters):
     size = len(bytes.fromhex(parameters)) + 1
-    reason = f"there is no command {code} with {size} parameter bytes"
+    reason = f"there is no command {code} with {size} parameter byte{'s' * (size > 1)}"
     play(opened(), f"{request('12', code, parameters)} 00 -> 01 0F | {reason}")
 
 

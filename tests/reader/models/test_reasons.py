@@ -13,7 +13,7 @@ def test_acr122u():
     explained(
         reader_with("classic-1k", "acr122u"),
         f"""
-        FFCA000001 -> 6C04     | Le is 1, but there are 4 bytes
+        FFCA000001 -> 6C04     | Le is 1, but the data has 4 bytes
         FFCA010000 -> 6A81     | the card has no ATS
         {OPEN_SECTOR_1}
         FFD6000410 {"5A" * 16} -> 9000

@@ -11,6 +11,7 @@ from tapsim.cards.air.type_b import afi_matches, checked_crc_b, crc_b_frame
 from tapsim.cards.card import BlockCard, Chip, Nak
 from tapsim.cards.identity import Vicinity
 from tapsim.codec.bits import Bits
+from tapsim.wording import counted
 
 READ_SINGLE_BLOCK, WRITE_SINGLE_BLOCK = 0x20, 0x21
 _INVENTORY, _STAY_QUIET, SELECT, RESET_TO_READY = 0x01, 0x02, 0x25, 0x26
@@ -215,7 +216,7 @@ class VicinityPort(Port):
 
     def _slot(self, request: Request, mask_length: int, mask: bytes) -> int:
         if mask_length + request.slot_bits > 64 or len(mask) != (mask_length + 7) // 8:
-            raise Nak(None, f"a mask of {mask_length} bits does not fit this request")
+            raise Nak(None, f"a mask of {counted(mask_length, 'bit')} does not fit this request")
         uid = Bits.of(self.identity.uid)
         if Bits.of(mask).first(mask_length) != uid.first(mask_length):
             raise Nak(None, "the mask is not that of this card's UID")

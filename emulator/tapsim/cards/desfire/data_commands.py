@@ -27,6 +27,7 @@ from tapsim.cards.desfire.status import Status
 from tapsim.cards.desfire.store import Messaging, content_cell
 from tapsim.codec.slices import overwritten, split
 from tapsim.codec.status import Refusal
+from tapsim.wording import counted
 
 WRITE_DATA_HEAD = 12
 """The bytes of a wrapped WriteData before its data."""
@@ -43,10 +44,12 @@ def _file_and_span(request: Request) -> tuple[int, int, int]:
     return header & 0xFF, header >> 8 & 0xFFFFFF, header >> 32
 
 
-def check_span(offset: int, length: int, size: int, unit: str = "bytes") -> None:
+def check_span(offset: int, length: int, size: int, unit: str = "byte") -> None:
     """A `length` of zero reaches to the end."""
     if offset + (length or 1) > size:
-        reason = f"it reaches {offset + (length or 1)} {unit} in, and there are {size}"
+        reason = (
+            f"it reaches {counted(offset + (length or 1), unit)} in, but the end is at {size:,}"
+        )
         raise Refusal(Status.BOUNDARY_ERROR, reason)
 
 
@@ -221,7 +224,7 @@ def read_records(picc: Picc, request: Request) -> Reply:
     number, skipped, count = _file_and_span(request)
     file = picc.file(number, RecordFile)
     request.payload(picc.mode_for(file, *file.readers), 0)
-    check_span(skipped, count, len(file.records), "records")
+    check_span(skipped, count, len(file.records), "record")
     end = len(file.records) - skipped
     data = b"".join(file.records[end - count if count else 0 : end])
     transaction_mac.note(picc, request.frame[:5] + uint24(count or end), data)
@@ -254,7 +257,7 @@ def update_record(picc: Picc, request: Request) -> Reply:
     number, (age, offset, length) = header[0], map(unsigned, split(header[1:], 3))
     file = picc.file(number, RecordFile)
     mode = picc.mode_for(file, *file.owners)
-    check_span(age, 1, len(file.records), "records")
+    check_span(age, 1, len(file.records), "record")
     _check_write(offset, length, file.record_size)
     data = request.payload(mode, length)
     records = list(_draft(picc, number, file, RecordChange.UPDATED).records)

@@ -21,6 +21,7 @@ from tapsim.cards.desfire.store import CAPABILITIES_SIZE, CARD_LEVEL
 from tapsim.cards.memory.eeprom import Memory
 from tapsim.codec.status import Refusal
 from tapsim.crypto.ciphers import BlockCipher, aes, pad_80, rotated_left, xor
+from tapsim.wording import in_bytes
 
 TRANSACTION_ID_SIZE = 4
 KEY_DERIVATION = bytes.fromhex("0001 0080")
@@ -75,7 +76,7 @@ class Ev2Session(CardSession):
             check_blocks(body, _BLOCK)
             body = unpadded(self.decipher(body), None)
             if size not in (None, len(body)):
-                reason = f"the padding ends the data after {len(body)} bytes, not {size}"
+                reason = f"the padding ends the data after {in_bytes(len(body))}, not {size}"
                 raise Refusal(Status.INTEGRITY_ERROR, reason)
         self.counter += 1
         return body
@@ -118,7 +119,7 @@ def reader_capabilities(request: Request) -> bytes:
     """PCDCap2 of a first authentication, cut or filled up as the card sends it back."""
     _, size = request.header(2)
     if len(request.frame) != 3 + size:
-        raise Refusal(Status.LENGTH_ERROR, f"it announces {size} bytes of capabilities")
+        raise Refusal(Status.LENGTH_ERROR, f"it announces {in_bytes(size)} of capabilities")
     return (request.frame[3:] + bytes(CAPABILITIES_SIZE))[:CAPABILITIES_SIZE]
 
 

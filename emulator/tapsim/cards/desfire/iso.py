@@ -21,6 +21,7 @@ from tapsim.cards.desfire.store import CARD_LEVEL, CARD_NAME, LONGEST_NAME, MAST
 from tapsim.codec.apdu import Command, parse_command
 from tapsim.codec.hex import compact
 from tapsim.codec.status import SW, Refusal
+from tapsim.wording import in_bytes
 
 _SELECT = 0xA4
 _BY_ID, _CHILD_DF, _CHILD_EF, _PARENT, _BY_NAME = range(5)
@@ -141,7 +142,7 @@ def _note_other_reading(picc: Picc, short_id: int) -> None:
 
 def _check_size(command: Command, sizes: Container[int]) -> None:
     if len(command.data) not in sizes:
-        reason = f"{len(command.data)} bytes of data do not go with P1 {command.p1:02X}"
+        reason = f"P1 {command.p1:02X} does not go with {in_bytes(len(command.data))} of data"
         raise Refusal(SW.LC_INCONSISTENT, reason)
 
 
@@ -182,7 +183,7 @@ def read_record(picc: Picc, command: Command) -> bytes:
     _check_length(command.le is not None and not command.data)
     _, file = _target(picc, short_id, RecordFile)
     _check_access(picc, file, file.readers, is_read=True)
-    check_span(0, command.p1, len(file.records), "records")
+    check_span(0, command.p1, len(file.records), "record")
     in_order = file.records[::-1] if file.type is FileType.CYCLIC else file.records
     chosen = in_order[command.p1 - 1 :] if command.p1 else file.records[-1:]
     data = b"".join(chosen[:1] if how == _ONE_RECORD else chosen)

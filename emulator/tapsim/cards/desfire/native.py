@@ -13,6 +13,7 @@ from tapsim.cards.desfire.session import FRAME_SIZE, NO_SESSION, CardSession, Mo
 from tapsim.cards.desfire.status import Status
 from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
+from tapsim.wording import in_bytes
 
 Answer = tuple[bytes, bytes]
 """A status and its data."""
@@ -51,7 +52,8 @@ class Request:
     def header(self, size: int, *, followed_by: int = 0) -> bytes:
         """The parameters before the payload, not yet verified."""
         if len(self.frame) <= size + followed_by:
-            reason = f"it needs {size + followed_by} bytes of parameters, not {len(self.frame) - 1}"
+            needed = in_bytes(size + followed_by)
+            reason = f"it needs {needed} of parameters, not {len(self.frame) - 1}"
             raise Refusal(Status.LENGTH_ERROR, reason)
         self._head_size = 1 + size
         return self.frame[1 : 1 + size]
@@ -70,7 +72,7 @@ class Request:
         if len(body) != expected:
             refusal = Incomplete if len(body) < expected else Refusal
             how = "" if mode is Mode.MANAGEMENT else f" in {mode.name} mode"
-            sizes = f"{len(head) - 1 + expected} bytes{how}, not {len(self.frame) - 1}"
+            sizes = f"{in_bytes(len(head) - 1 + expected)}{how}, not {len(self.frame) - 1}"
             raise refusal(Status.LENGTH_ERROR, f"it takes {sizes}")
         self.mode = mode
         return self.session.open(head, body, mode, size, tail)

@@ -10,6 +10,7 @@ from tapsim.cards.desfire.picc import Gate, Picc, ProximityCheck
 from tapsim.cards.desfire.session import CMAC_SIZE, NO_SESSION
 from tapsim.cards.desfire.status import Status
 from tapsim.codec.status import Refusal
+from tapsim.wording import in_bytes
 
 PREPARE, ROUND, VERIFY = 0xF0, 0xF2, 0xFD
 
@@ -41,7 +42,7 @@ def verify(picc: Picc, request: Request) -> Reply:
     """A wrong MAC gets random bytes, so that only a reader with the key sees the failure."""
     check = _under_way(picc)
     if check.unsent:
-        raise Refusal(Status.FORMAT_ERROR, f"{len(check.unsent)} bytes are still to be checked")
+        raise Refusal(Status.FORMAT_ERROR, f"the check has {in_bytes(len(check.unsent))} to go")
     if len(request.frame) != 1 + CMAC_SIZE:
         raise Refusal(Status.LENGTH_ERROR, f"it takes a MAC of {CMAC_SIZE} bytes")
     picc.proximity_check = None

@@ -8,6 +8,7 @@ from tapsim.cards.desfire.files import FREE, NEVER, uint24, unsigned
 from tapsim.cards.desfire.status import Status
 from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
+from tapsim.wording import in_bytes
 
 SDM_BIT = 0x40
 """In a file's communication byte."""
@@ -117,7 +118,7 @@ class SdmSettings:
     def _problems_of_places(self, file_size: int, lrp: bool) -> list[str]:
         mirrors = self.mirrors(lrp=lrp)
         problems = [
-            f"the {name} mirror would end at {place.stop}, and the file has {file_size} bytes"
+            f"the {name} mirror would end at {place.stop}, and the file has {in_bytes(file_size)}"
             for name, place in mirrors.items()
             if place.stop > file_size
         ]

@@ -8,6 +8,7 @@ from tapsim.cards.desfire.status import Status
 from tapsim.codec.checksums import crc_a
 from tapsim.codec.status import Refusal
 from tapsim.crypto.ciphers import BlockCipher, xor
+from tapsim.wording import in_bytes
 
 FRAME_SIZE = 59
 """The most data that a frame carries beside its command or status byte."""
@@ -97,7 +98,7 @@ def padded(data: bytes, block_size: int, marked: bool = False) -> bytes:
 
 def check_blocks(cryptogram: bytes, block_size: int) -> None:
     if not cryptogram or len(cryptogram) % block_size:
-        reason = f"{len(cryptogram)} enciphered bytes are not whole blocks of {block_size}"
+        reason = f"a cryptogram of {in_bytes(len(cryptogram))} is not whole blocks of {block_size}"
         raise Refusal(Status.LENGTH_ERROR, reason)
 
 

@@ -54,6 +54,7 @@ from tapsim.cards.identity import frame_size, parse_ats
 from tapsim.cards.memory.eeprom import Address, Memory
 from tapsim.codec.slices import split
 from tapsim.codec.status import Refusal
+from tapsim.wording import in_bytes
 
 _MARGIN = 256
 """With fewer bytes left, an error in the estimated costs could decide whether something fits."""
@@ -118,7 +119,7 @@ class Slot(NamedTuple):
     def less(self, size: int) -> Self:
         if size > self.free * BLOCK_SIZE:
             reason = (
-                f"it needs {size} bytes, and the slot's quota has {self.free * BLOCK_SIZE} left"
+                f"it needs {in_bytes(size)}, and the slot's quota has {self.free * BLOCK_SIZE} left"
             )
             raise Refusal(Status.OUT_OF_MEMORY, reason)
         return self._replace(free=self.free - size // BLOCK_SIZE)
@@ -341,7 +342,7 @@ class Store:
         if slot := self.memory.cells.get(_cell(aid, "/slot")):
             return {_cell(aid, "/slot"): bytes(Slot.parse(slot).less(size))} if size else {}
         if size > self.free_memory:
-            reason = f"it needs {size} bytes of memory, and {self.free_memory} are free"
+            reason = f"it needs {in_bytes(size)} of memory, and {self.free_memory} are free"
             raise Refusal(Status.OUT_OF_MEMORY, reason)
         if size and self.free_memory - size < _MARGIN:
             assume("this fits, by memory costs that are estimates")

@@ -13,6 +13,7 @@ from tapsim.cards.timing import CYCLE, Timing
 from tapsim.codec.bits import Bits
 from tapsim.codec.checksums import crc_f
 from tapsim.codec.hex import compact
+from tapsim.wording import in_bytes
 
 BLOCK_SIZE = 16
 NDEF_SYSTEM = 0x12FC
@@ -79,7 +80,7 @@ class Packet:
 
     def end(self) -> None:
         if self._rest and not self._may_trail:
-            raise Nak(None, f"the packet has {len(self._rest)} bytes too many")
+            raise Nak(None, f"the packet has {in_bytes(len(self._rest))} too many")
 
 
 class Element(NamedTuple):

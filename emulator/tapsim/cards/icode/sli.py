@@ -13,6 +13,7 @@ from tapsim.cards.card import EepromNak, Nak
 from tapsim.cards.icode.chips import IC_REFERENCE, NXP, IcodeChip, password_cell
 from tapsim.cards.icode.port import EAS_ALARM, ERROR, IcodePort
 from tapsim.cards.memory.eeprom import Address, WriteFailed
+from tapsim.wording import counted
 
 ON = b"\x01"
 
@@ -44,6 +45,11 @@ def title_of(address: Address) -> str:
         return f"block {address}"
     first, *rest = address.split()
     return " ".join(("the", first.upper() if first in ("afi", "dsfid", "eas") else first, *rest))
+
+
+def _no_command(code: int, parameters: bytes) -> Nak:
+    size = counted(len(parameters), "parameter byte")
+    return Nak(ERROR, f"there is no command {code:02X} with {size}")
 
 
 class IcodeCard(VicinityCard):
@@ -88,8 +94,7 @@ class IcodeCard(VicinityCard):
             parameters = self.after_makers_code(parameters)
         command = self.COMMANDS.get(code)
         if command is None or command.size not in (None, len(parameters)):
-            reason = f"there is no command {code:02X} with {len(parameters)} parameter bytes"
-            raise Nak(ERROR, reason)
+            raise _no_command(code, parameters)
         if option and command.writes and not self.takes_option_on_writes:
             raise Nak(ERROR, "the chip does not support the option flag on a write or lock")
         try:
@@ -136,8 +141,7 @@ class IcodeCard(VicinityCard):
 
     def _write_block(self, parameters: bytes, option: bool) -> None:
         if len(parameters) != 1 + self.block_size:
-            reason = f"there is no command {WRITE_SINGLE_BLOCK:02X} with {len(parameters)}"
-            raise Nak(ERROR, f"{reason} parameter bytes")
+            raise _no_command(WRITE_SINGLE_BLOCK, parameters)
         self._write(self._span(parameters[0])[0], parameters[1:])
 
     def _lock_block(self, parameters: bytes, option: bool) -> None:

@@ -16,6 +16,7 @@ from tapsim.cards.iso7816.files import (
 )
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal, tries_left, wrong_le
+from tapsim.wording import in_bytes
 
 CHIPS = {"iso7816": Chip(name="iso7816", description="ISO 14443-4 card with ISO 7816-4 files")}
 
@@ -196,7 +197,7 @@ def _expect(command: Command, *, data: bool, le: bool) -> None:
 
 def _whole_record(file: File, command: Command) -> bytes:
     if len(command.data) != file.record_size:
-        raise Refusal(SW.WRONG_LENGTH, f"a record of {file} has {file.record_size} bytes")
+        raise Refusal(SW.WRONG_LENGTH, f"a record of {file} has {in_bytes(file.record_size)}")
     return command.data
 
 

@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 from tapsim.cards.memory.tearing import Tear, Torn
 from tapsim.codec.slices import overwritten
+from tapsim.wording import counted
 
 Address = int | str
 """A block or page number, or the name of a cell outside the chip's address space."""
@@ -108,8 +109,8 @@ class Memory:
     def _check_wear(self, changes: Changes, endurance: Callable[[Address], int]) -> None:
         for address in changes:
             if self.wear[address] >= endurance(address):
-                writes = self.wear[address]
-                raise WriteFailed(f"the memory at {address} is worn out: {writes} writes")
+                writes = counted(self.wear[address], "write")
+                raise WriteFailed(f"the memory at {address} is worn out: {writes}")
 
     def _half_written(self, changes: Changes) -> Changes:
         return {

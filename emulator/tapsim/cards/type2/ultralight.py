@@ -12,6 +12,7 @@ from tapsim.cards.memory.counter import OneWayCounter
 from tapsim.cards.memory.eeprom import WriteFailed
 from tapsim.cards.type2.chips import OTP_PAGE, PAGE_SIZE, Type2Chip
 from tapsim.codec.bits import Bits
+from tapsim.wording import counted
 
 READ = 0x30
 WRITE = 0xA2
@@ -75,8 +76,8 @@ class Ultralight(FrameCard):
                 raise Nak(self.chip.unknown_command_error, reason)
             size, handler = row
             if len(frame) - 1 != size:
-                reason = f"command {frame[0]:02X} takes {size} more bytes, not {len(frame) - 1}"
-                raise Nak(None, reason)
+                more = counted(size, "more byte")
+                raise Nak(None, f"command {frame[0]:02X} takes {more}, not {len(frame) - 1}")
             return handler(self, frame[1:])
         except WriteFailed as failure:
             raise EepromNak(self.chip.write_error, str(failure)) from None

@@ -10,6 +10,7 @@ from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal, wrong_le
 from tapsim.codec.tlv import tlv
 from tapsim.itso.isam import BUILT_IN, isam_named
+from tapsim.wording import in_bytes
 
 FCI_TEMPLATE, PROPRIETARY_TEMPLATE, _DF_NAME = 0x6F, 0xA5, 0x84
 AID = bytes.fromhex("A000000216") + b"ITSO-1"
@@ -95,10 +96,12 @@ def expect_parameters(command: Command, p1: int, p2: int) -> None:
 def whole(data: bytes, command: Command) -> bytes:
     """The response, if Le leaves room for all of it. There are no partial reads (clause 12.4.8)."""
     if command.le and command.le < len(data):
-        raise Refusal(wrong_le(len(data)), f"the response has {len(data)} bytes")
+        raise Refusal(wrong_le(len(data)), f"the response has {in_bytes(len(data))}")
     return data + SW.OK
 
 
 def expect_data(command: Command, size: int) -> None:
     if len(command.data) != size:
-        raise Refusal(SW.WRONG_LENGTH, f"the command takes {size} bytes, not {len(command.data)}")
+        raise Refusal(
+            SW.WRONG_LENGTH, f"the command takes {in_bytes(size)}, not {len(command.data)}"
+        )

@@ -11,6 +11,7 @@ from tapsim.reader.pn532 import BadSyntax, Status
 from tapsim.reader.pn532.initiator import Initiator
 from tapsim.reader.pn532.registers import Registers
 from tapsim.reader.pn532.waiting import FOR_EVER, Waiting, poll_period, poll_time
+from tapsim.wording import in_bytes
 
 DATA_EXCHANGE, COMMUNICATE_THRU = 0x40, 0x42
 
@@ -67,7 +68,7 @@ class Pn532:
         if command is None:
             raise BadSyntax("a PN532 message is D4, the code of a command, and its parameters")
         if len(message) - 2 < command.least_parameters:
-            raise BadSyntax(f"{command.name} takes at least {command.least_parameters} bytes")
+            raise BadSyntax(f"{command.name} takes at least {in_bytes(command.least_parameters)}")
         for card in self._field.cards:
             card.reason = None
         try:

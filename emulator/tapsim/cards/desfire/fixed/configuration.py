@@ -13,6 +13,7 @@ from tapsim.cards.desfire.session import NO_SESSION, Mode
 from tapsim.cards.desfire.status import Status
 from tapsim.cards.desfire.store import Cells, Configuration
 from tapsim.codec.status import Refusal
+from tapsim.wording import in_bytes
 
 NO_CHAINED_WRITES = bytes.fromhex("0004")
 """The `messaging` cell once chained writes are off."""
@@ -91,7 +92,7 @@ def set_configuration(options: Mapping[int, Option], picc: Picc, request: Reques
     if number not in options:
         raise Refusal(Status.PARAMETER_ERROR, f"there is no option {number:02X}")
     if len(data) not in options[number].sizes:
-        reason = f"option {number:02X} does not take {len(data)} bytes"
+        reason = f"option {number:02X} does not take {in_bytes(len(data))}"
         raise Refusal(Status.LENGTH_ERROR, reason)
     picc.memory.commit(options[number].cells(picc, data))
     return DONE

@@ -7,6 +7,7 @@ from tapsim.cards.assumptions import assume
 from tapsim.cards.desfire.status import Status
 from tapsim.cards.memory.eeprom import Memory
 from tapsim.codec.status import Refusal
+from tapsim.wording import counted
 
 _FAILURES_PER_DELAY = 50
 _MOST_IN_A_ROW = 255
@@ -63,7 +64,7 @@ def count_attempt(memory: Memory, number: int) -> None:
     if not limit.total:
         return
     if failures.total >= limit.total:
-        reason = f"key {number} is locked after {failures.total} failed authentications"
+        reason = f"key {number} is locked after {counted(failures.total, 'failed authentication')}"
         raise Refusal(Status.PERMISSION_DENIED, reason)
     if failures.delays_due:
         assume(f"each {_FAILURES_PER_DELAY} failures in a row add one answer AD to the delay")
