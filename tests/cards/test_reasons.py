@@ -324,8 +324,8 @@ def test_iso7816_commands_that_miss():
     explained(
         reader_with(FILES),
         """
-        80A4000C -> 6E00         | the card takes class 00, not 80
-        00CA0000 -> 6D00         | the card has no instruction CA
+        80A4000C -> 6E00         | the card has no class 80
+        00CA0000 -> 6D00         | the card has no instruction CA in class 00
         00A4050C -> 6A86         | SELECT has no P1 05
         00A4000402 0003 02 -> 6C10  | the template has 16 bytes
         00B0840001 -> 6A82       | no file here has the short identifier 4
@@ -346,8 +346,8 @@ def test_legic_commands_that_miss():  # TWN4 manual, clause 7.2
     explained(
         reader_with("chip: legic-advant\nsegments: [{stamp: 01, size: 300}]", "twn4"),
         f"""
-        9016000000 -> 6E00        | there is no command of class 90
-        80A4000C -> 6D00          | there is no instruction A4
+        9016000000 -> 6E00        | the card has no class 90
+        80A4000C -> 6D00          | the card has no instruction A4 in class 80
         00A4040C11 {BLOCK}FF -> 6A82  | no segment has the stamp {BLOCK}
         00A4000C02 0002 -> 6A82   | there is no file 0002 directly below 3F00
         00A4080C06 000100010001 -> 6A82  | there is no file 0001 directly below 0001

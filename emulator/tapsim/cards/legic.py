@@ -1,13 +1,12 @@
 """LEGIC cards as a TWN4 presents them: a file tree of segments (TWN4 manual, clause 7)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import ClassVar, NamedTuple
 
 from tapsim.cards.card import Chip
 from tapsim.cards.identity import Opaque
-from tapsim.cards.iso7816.contactless import ApduCard
+from tapsim.cards.iso7816.contactless import ApduCard, Commands
 from tapsim.codec.apdu import Command
 from tapsim.codec.atr import contactless_atr
 from tapsim.codec.hex import compact
@@ -88,18 +87,6 @@ class LegicCard(ApduCard):
 
     def deselect(self) -> None:
         self._selected = _MF
-
-    def describe(self, command: bytes) -> str:
-        known = self._COMMANDS.get(command[:2])
-        return known[0] if known else super().describe(command)
-
-    def respond(self, command: Command) -> bytes:
-        known = self._COMMANDS.get(bytes((command.cla, command.ins)))
-        if known is not None:
-            return known[1](self, command)
-        if command.cla not in {header[0] for header in self._COMMANDS}:
-            raise Refusal(SW.UNKNOWN_CLASS, f"there is no command of class {command.cla:02X}")
-        raise Refusal(SW.UNKNOWN_INSTRUCTION, f"there is no instruction {command.ins:02X}")
 
     def _get_data(self, command: Command) -> bytes:
         """Clause 7.2.1."""
@@ -193,10 +180,10 @@ class LegicCard(ApduCard):
             raise Refusal(SW.WRONG_P1_P2, f"address {address:04X} is beyond the end of {cell}")
         return cell
 
-    _COMMANDS: ClassVar[dict[bytes, tuple[str, Callable[["LegicCard", Command], bytes]]]] = {
-        b"\x00\xa4": ("Select File", _select),
-        b"\x00\xb0": ("Read Binary", _read_binary),
-        b"\x00\xca": ("Get Data", _get_data),
-        b"\x00\xd6": ("Update Binary", _update_binary),
-        b"\x80\x16": ("List Directory", _list_directory),
+    COMMANDS: ClassVar[Commands] = {
+        (0x00, 0xA4): ("Select File", _select),
+        (0x00, 0xB0): ("Read Binary", _read_binary),
+        (0x00, 0xCA): ("Get Data", _get_data),
+        (0x00, 0xD6): ("Update Binary", _update_binary),
+        (0x80, 0x16): ("List Directory", _list_directory),
     }

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from tapsim.crypto.ciphers import des, rotated_left, xor
+from tapsim.crypto import three_pass
+from tapsim.crypto.ciphers import des
 from tapsim.itso.errors import ItsoError
 from tapsim.itso.isam import Cipher, Isam, block_cipher
 
@@ -35,26 +36,13 @@ def with_applet(
 
 
 def with_legacy_desfire(key: bytes, challenge: bytes, ours: bytes) -> Handshake:
-    """CMD7 (clause 8.6). This chip only enciphers, so its reader only deciphers."""
-    keyed = des(key)
-    theirs, first = keyed.decrypt(challenge), keyed.decrypt(ours)
-    return Handshake(
-        first + keyed.decrypt(xor(first, rotated_left(theirs))),
-        keyed.encrypt(rotated_left(ours)),
-        _desfire_session_key(ours, theirs),
-    )
+    """CMD7 (clause 8.6)."""
+    return _as_desfire(three_pass.legacy(des(key), challenge, ours), ours)
 
 
 def with_desfire(cipher: Cipher, key: bytes, challenge: bytes, ours: bytes) -> Handshake:
     """CMD12 (clause 13.8.3)."""
-    keyed = block_cipher(cipher, key)
-    theirs = keyed.decrypt_cbc(challenge)
-    answer = keyed.encrypt_cbc(ours + rotated_left(theirs), challenge)
-    return Handshake(
-        answer,
-        keyed.encrypt_cbc(rotated_left(ours), answer[len(ours) :]),
-        _desfire_session_key(ours, theirs),
-    )
+    return _as_desfire(three_pass.chained(block_cipher(cipher, key), challenge, ours), ours)
 
 
 def legacy_mac(session_key: bytes, data: bytes) -> bytes:
@@ -63,6 +51,7 @@ def legacy_mac(session_key: bytes, data: bytes) -> bytes:
     return des(session_key).encrypt_cbc(padded or bytes(DES_BLOCK))[-DES_BLOCK:][:LEGACY_MAC_SIZE]
 
 
-def _desfire_session_key(ours: bytes, theirs: bytes) -> bytes:
+def _as_desfire(exchange: three_pass.Exchange, ours: bytes) -> Handshake:
     """The same rule gives the key for two-key triple DES and for AES."""
-    return ours[:4] + theirs[:4] + ours[-4:] + theirs[-4:]
+    theirs, answer, proof = exchange
+    return Handshake(answer, proof, ours[:4] + theirs[:4] + ours[-4:] + theirs[-4:])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import ClassVar, Self
 
 from tapsim.cards.card import Chip
-from tapsim.cards.iso7816.contactless import ContactlessCard
+from tapsim.cards.iso7816.contactless import Commands, ContactlessCard
 from tapsim.cards.iso7816.files import (
     Access,
     File,
@@ -53,17 +53,6 @@ class Iso7816Card(ContactlessCard):
     def exchange(self, command: bytes) -> bytes:
         response = None if self.applet is None else applet_response(self.applet(command))
         return super().exchange(command) if response is None else response
-
-    def describe(self, command: bytes) -> str:
-        is_known = len(command) >= 4 and command[0] == 0 and command[1] in self._COMMANDS
-        return self._COMMANDS[command[1]][0] if is_known else super().describe(command)
-
-    def respond(self, command: Command) -> bytes:
-        if command.cla:
-            raise Refusal(SW.UNKNOWN_CLASS, f"the card takes class 00, not {command.cla:02X}")
-        if command.ins not in self._COMMANDS:
-            raise Refusal(SW.UNKNOWN_INSTRUCTION, f"the card has no instruction {command.ins:02X}")
-        return self._COMMANDS[command.ins][1](self, command)
 
     def _select(self, command: Command) -> bytes:
         file = find(self._files, self._directory, command)
@@ -178,15 +167,15 @@ class Iso7816Card(ContactlessCard):
         self.memory.write_at(file.data_cell, offset, data)
         return SW.OK
 
-    _COMMANDS: ClassVar[dict[int, tuple[str, Callable[["Iso7816Card", Command], bytes]]]] = {
-        0x20: ("VERIFY", _verify),
-        0x84: ("GET CHALLENGE", _get_challenge),
-        0xA4: ("SELECT", _select),
-        0xB0: ("READ BINARY", _read_binary),
-        0xB2: ("READ RECORD", _read_record),
-        0xD6: ("UPDATE BINARY", _update_binary),
-        0xDC: ("UPDATE RECORD", _update_record),
-        0xE2: ("APPEND RECORD", _append_record),
+    COMMANDS: ClassVar[Commands] = {
+        (0x00, 0x20): ("VERIFY", _verify),
+        (0x00, 0x84): ("GET CHALLENGE", _get_challenge),
+        (0x00, 0xA4): ("SELECT", _select),
+        (0x00, 0xB0): ("READ BINARY", _read_binary),
+        (0x00, 0xB2): ("READ RECORD", _read_record),
+        (0x00, 0xD6): ("UPDATE BINARY", _update_binary),
+        (0x00, 0xDC): ("UPDATE RECORD", _update_record),
+        (0x00, 0xE2): ("APPEND RECORD", _append_record),
     }
 
 

@@ -9,7 +9,8 @@ from tapsim.cards.desfire.session import CMAC_SIZE, NO_SESSION, Mode, padded
 from tapsim.cards.desfire.status import Status
 from tapsim.codec.apdu import Command
 from tapsim.codec.checksums import crc_a
-from tapsim.crypto.ciphers import BlockCipher, aes, rotated_left, xor
+from tapsim.crypto import three_pass
+from tapsim.crypto.ciphers import BlockCipher, aes, rotated_left
 from tapsim.errors import TapsimError
 from tapsim.families.pass_through import Transmit
 
@@ -145,31 +146,24 @@ class Host:
         """Whether that is the key. Then there is a session."""
         if len(challenge) == _LRP_CHALLENGE_SIZE:
             session = self._respond_by_lrp(challenge[1:], key)
+        elif scheme == EV2:
+            session = self._respond_as_ev2(challenge, key)
         else:
-            respond = {LEGACY: self._respond_as_d40, EV2: self._respond_as_ev2}
-            session = respond.get(scheme, self._respond_as_ev1)(challenge, key)
+            session = self._respond_in_three_passes(challenge, key, is_legacy=scheme == LEGACY)
         if session is not None:
             self.session, session.key_number = session, number
         return session is not None
 
-    def _respond_as_d40(self, challenge: bytes, key: Key) -> _Plain | None:
-        """That chip only enciphers, so its reader only deciphers."""
-        cipher, ours = key.cipher(), urandom(8)
-        theirs, first = cipher.decrypt(challenge), cipher.decrypt(ours)
-        proof = self._second_pass(first + cipher.decrypt(xor(first, rotated_left(theirs))), 8)
-        if not proof:
-            return None
-        _check(cipher.decrypt(proof), rotated_left(ours))
-        return _Legacy(key.session_cipher(ours, theirs))
-
-    def _respond_as_ev1(self, challenge: bytes, key: Key) -> _Plain | None:
-        cipher, ours = key.cipher(), urandom(len(challenge))
-        theirs, block = cipher.decrypt_cbc(challenge), cipher.block_size
-        answer = cipher.encrypt_cbc(ours + rotated_left(theirs), challenge[-block:])
+    def _respond_in_three_passes(
+        self, challenge: bytes, key: Key, *, is_legacy: bool
+    ) -> _Plain | None:
+        scheme = three_pass.legacy if is_legacy else three_pass.chained
+        ours = urandom(len(challenge))
+        theirs, answer, expected = scheme(key.cipher(), challenge, ours)
         if not (proof := self._second_pass(answer, len(ours))):
             return None
-        _check(cipher.decrypt_cbc(proof, answer[-block:]), rotated_left(ours))
-        return _Ev1(key.session_cipher(ours, theirs))
+        _check(proof, expected)
+        return (_Legacy if is_legacy else _Ev1)(key.session_cipher(ours, theirs))
 
     def _respond_as_ev2(self, challenge: bytes, key: Key) -> _Plain | None:
         cipher, ours = key.cipher(), urandom(16)

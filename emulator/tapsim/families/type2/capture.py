@@ -14,7 +14,8 @@ from tapsim.cards.type2.ultralight_c import AUTHENTICATE, KEY_PAGES, MORE, reord
 from tapsim.codec.atr import ISO_14443_A_PART_3
 from tapsim.codec.hex import compact
 from tapsim.codec.slices import split
-from tapsim.crypto.ciphers import des, rotated_left
+from tapsim.crypto import three_pass
+from tapsim.crypto.ciphers import des
 from tapsim.families import type2
 from tapsim.families.capture import Tap
 from tapsim.families.pass_through import AirStandard, PassThrough
@@ -199,10 +200,8 @@ class _Reading:
         challenge = (self._ask(bytes((AUTHENTICATE, 0)), 9) or b"")[1:]
         if not challenge:
             return False
-        cipher, ours = des(key), urandom(8)
-        answer = cipher.encrypt_cbc(ours + rotated_left(cipher.decrypt_cbc(challenge)), challenge)
-        proof = self._ask(MORE + answer, 9)
-        return bool(proof and cipher.decrypt_cbc(proof[1:], answer[8:]) == rotated_left(ours))
+        _, answer, proof = three_pass.chained(des(key), challenge, urandom(8))
+        return (self._ask(MORE + answer, 9) or b"")[1:] == proof
 
     def note_what_is_hidden(self, chip: Type2Chip) -> None:
         source, pages, config = self._tap.source, self.image.pages, chip.config_page

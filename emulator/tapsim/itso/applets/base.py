@@ -1,10 +1,10 @@
-"""What the applets share: the AID, the FCI's frame, passwords and dispatch."""
+"""What the applets share: the AID, the FCI's frame, settings and passwords."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import ClassVar
 
 from tapsim.cards.assumptions import assume
-from tapsim.cards.iso7816.contactless import ApduCard, ContactlessCard
+from tapsim.cards.iso7816.contactless import ContactlessCard
 from tapsim.codec.apdu import Command
 from tapsim.codec.slices import split
 from tapsim.codec.status import SW, Refusal, wrong_le
@@ -19,9 +19,6 @@ PASSWORD_SIZE = CHALLENGE_SIZE = MAC_SIZE = 8
 ON, OFF = b"", b"\x00"
 """What a setting's cell holds."""
 
-Commands = Mapping[tuple[int, int], tuple[str, Callable[[Any, Command], bytes]]]
-"""By CLA and INS: the command's name, and the method that returns its response."""
-
 _AUTHENTICATIONS = (0x82, 0x88, 0x10)
 """The instructions with a cryptogram: CMD2 has two, and CMD11 one."""
 
@@ -35,24 +32,7 @@ def fci(objects: Mapping[int, bytes], name: bytes = AID) -> bytes:
     )
 
 
-class TableCard(ApduCard):
-    COMMANDS: ClassVar[Commands]
-
-    def describe(self, command: bytes) -> str:
-        known = len(command) >= 4 and self.COMMANDS.get((command[0], command[1]))
-        return known[0] if known else super().describe(command)
-
-    def respond(self, command: Command) -> bytes:
-        if known := self.COMMANDS.get((command.cla, command.ins)):
-            _name, handler = known
-            return handler(self, command)
-        if all(command.cla != cla for cla, _ in self.COMMANDS):
-            raise Refusal(SW.UNKNOWN_CLASS, f"the card has no class {command.cla:02X}")
-        reason = f"the card has no instruction {command.ins:02X} in class {command.cla:02X}"
-        raise Refusal(SW.UNKNOWN_INSTRUCTION, reason)
-
-
-class Applet(TableCard, ContactlessCard):
+class Applet(ContactlessCard):
     """Further cells: `isam` (its name), `passwords`, and one for each setting that is stated.
 
     A card that was never issued has none of them, and no application.

@@ -11,6 +11,7 @@ from typing import ClassVar
 from tapsim.cards.assumptions import assume
 from tapsim.cards.card import Chip
 from tapsim.cards.identity import Opaque
+from tapsim.cards.iso7816.contactless import ApduCard, Commands
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal
 from tapsim.itso import handshakes, pimo
@@ -19,8 +20,6 @@ from tapsim.itso.applets.base import (
     CHALLENGE_SIZE,
     MAC_SIZE,
     PASSWORD_SIZE,
-    Commands,
-    TableCard,
     expect_data,
     expect_parameters,
     whole,
@@ -52,7 +51,7 @@ class _Session:
     transcript: pim.Transcript = field(default_factory=pim.Transcript)
 
 
-class IsamCard(TableCard):
+class IsamCard(ApduCard):
     """Its cells: `uid`, `isam` (the class's name), `master key`, `id`, and perhaps `cbc_mac`."""
 
     def power_up(self) -> None:

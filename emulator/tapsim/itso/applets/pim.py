@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from tapsim.cards.card import Chip
 from tapsim.cards.identity import ATQA_UID_SIZE_BITS, RANDOM_ID_MARK, TypeA, TypeB
+from tapsim.cards.iso7816.contactless import Commands
 from tapsim.cards.memory.eeprom import Address
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal
@@ -17,7 +18,6 @@ from tapsim.itso.applets.base import (
     PASSWORD_SIZE,
     SELECT,
     Applet,
-    Commands,
     expect_data,
     expect_parameters,
     fci,

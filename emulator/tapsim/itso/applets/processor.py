@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 from tapsim.cards.card import Chip
+from tapsim.cards.iso7816.contactless import Commands
 from tapsim.cards.iso7816.files import MF_ID, File, Structure, control_information, find
 from tapsim.codec.apdu import Command
 from tapsim.codec.status import SW, Refusal, wrong_le
@@ -17,7 +18,6 @@ from tapsim.itso.applets.base import (
     PASSWORD_SIZE,
     SELECT,
     Applet,
-    Commands,
     expect_data,
     expect_parameters,
     fci,

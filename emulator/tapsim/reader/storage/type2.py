@@ -45,12 +45,10 @@ class Type2Storage(Storage):
         """Ultralight C has one key for the whole card, so block and key type do not matter."""
         if len(key) != 16:
             raise Refusal(SW.REFERENCE_UNUSABLE, f"a 3DES key has 16 bytes, not {len(key)}")
-        from tapsim.crypto.ciphers import des, rotated_left  # slow to import
+        from tapsim.crypto import ciphers, three_pass  # slow to import
 
-        cipher = des(key)
         challenge = self._send(bytes((AUTHENTICATE, 0)), SW.FAILED)[1:]
-        response = _RND_A + rotated_left(cipher.decrypt_cbc(challenge))
-        self._send(MORE + cipher.encrypt_cbc(response, challenge), SW.FAILED)
+        self._send(MORE + three_pass.chained(ciphers.des(key), challenge, _RND_A).answer, SW.FAILED)
 
     def _send(self, frame: bytes, status: bytes = SW.SECURITY_NOT_SATISFIED) -> bytes:
         try:
