@@ -55,7 +55,7 @@ def test_the_description_and_the_endurance(name, writes, description):
     assert card.endurance(4) == int(writes)
 
 
-def test_a_counter_of_an_ev1_takes_a_million_writes():  # MF0ULx1, table 38
+def test_a_counter_of_an_ev1_takes_a_million_writes():
     card = tapsim.load("ultralight-ev1-11")
     assert [card.endurance(cell) for cell in ("counter 0", "tearing 2")] == [1_000_000] * 2
 

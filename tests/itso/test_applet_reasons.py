@@ -70,6 +70,20 @@ def test_cmd2_in_a_session():
     )
 
 
+def test_a_cmd2s_key_holds_until_another_df_is_selected():
+    converse(reader := cmd2("plain_updates: true"), f"{SESSION} {VERIFY} -> 9000")
+    explained(
+        reader,
+        """
+        00A4000C02 0001 -> 9000
+        00D6000002 CAFE -> 9000
+        00A4000C02 4954 -> 9000
+        00A4000C02 011D -> 9000
+        00D6810002 CAFE -> 6982  | VERIFY the key of DF 011D first
+        """,
+    )
+
+
 def test_cmd11_outside_a_session():
     explained(
         reader_with("itso-cmd11"),

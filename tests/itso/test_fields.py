@@ -63,6 +63,14 @@ def test_a_field_is_written_and_read_where_parsers_have_it(product, blank, keys,
     assert {name: as_written(name, values[name]) for name in pairs(keys)} == pairs(keys)
 
 
+@pytest.mark.parametrize("known", TYPES.values(), ids=lambda known: known.name)
+def test_no_two_fields_of_a_layout_share_a_bit_and_none_reaches_past_its_end(known):
+    for layout in filter(None, [known.tail, *(each.fixed for each in known.formats.values())]):
+        bits = [bit for f in layout.fields.values() for bit in range(f.at, f.at + f.width)]
+        assert len(set(bits)) == len(bits)
+        assert max(bits) < 8 * layout.size
+
+
 def test_no_field_lacks_a_row():
     listed = set()
     for product, blank, keys, _ in rows():
@@ -104,6 +112,7 @@ def test_each_event_has_its_code():
     for code, name in enumerate(EVENTS.split()):
         card = issued("iso7816", f"cmd: 11, journeys: {{time: 2026-01-01, event: {name}}}")
         assert card.memory["log"][2:4] == bytes((0x00, 0x40 | code)), name
+        assert terminal_at(card).read().journeys[0]["event"] == name
 
 
 def test_each_scaling_factor_has_its_code():

@@ -219,6 +219,19 @@ NO_DATE = "is not a date; write 2030-12-31, or 2030-12-31 23:59 for a time"
             "cmd: 2, geometry: {entries: 0}",
             ".geometry.entries: 0 is not between 1 and 31",
         ),
+        ("iso7816", "cmd: 11, log: false", ": CMD11 always has a log (clause 12.4.10)"),
+        ("desfire-d40", "log: false", ": CMD7 always has a log (clause 8.2.1)"),
+        ("desfire-ev1-4k", "cmd: 12, log: false", ": CMD12 always has a log (clause 13.7)"),
+        (
+            "iso7816",
+            f"cmd: 11, journeys: [{'{time: 2026-01-01}, ' * 6}]",
+            ": CMD11 keeps 5 journeys, not 6 (clause 12.4.10)",
+        ),
+        (
+            "desfire-d40",
+            f"journeys: [{'{time: 2026-01-01}, ' * 3}]",
+            ": CMD7 keeps 2 journeys, not 3 (clause 8.7.5.3)",
+        ),
         ("iso7816", "cmd: 2, ksc: 1", ".ksc: 1 is not between 2 and 3 (table 16)"),
         ("iso7816", "cmd: 2, directory_size: 0", ".directory_size: 0 is not between 1 and 247"),
         (

@@ -1,6 +1,7 @@
 """What `itso show` prints, worked out from each card's profile."""
 
 import json
+import re
 
 import pytest
 
@@ -107,6 +108,21 @@ def test_only_a_live_cmd9_is_noted_for_more_rides_than_it_counts(chip, rides, is
     if is_retired:
         terminal.retire()
     assert sum(line.startswith("  note         ") for line in lines(terminal)) == notes
+
+
+@pytest.mark.parametrize(
+    ("product", "balance"),
+    [
+        ("type: purse, balance: -5, currency: EUR", "-0.05 EUR"),
+        ("type: purse, balance: 250, currency: 5", "250"),
+        ("type: period, passes: 3", "3 passes"),
+    ],
+)
+def test_a_balance_is_shown_once_and_in_its_unit(product, balance):
+    shown = lines(terminal_at(issued("iso7816", "cmd: 11", f"{{{product}}}")))
+    assert [line for line in shown if re.search("balance|passes", line)] == [
+        f"  balance      {balance}"
+    ]
 
 
 def test_a_damaged_ticket():

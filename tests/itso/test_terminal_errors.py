@@ -1,5 +1,6 @@
 """What the terminal says when a card answers badly, or cannot give what is asked of it."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -267,3 +268,17 @@ def test_a_top_up_and_a_fare_each_move_a_tags_count():
 def test_there_is_no_fourth_counter():
     with pytest.raises(ValueError, match=r"^the counters are 0, 1 and 2, not 3$"):
         Terminal(bytes, counter=3)
+
+
+def test_an_fci_that_cannot_be_followed():
+    unknown = replacing("1A0810", "1A0811")
+    assert failure("cmd12", "00A4", unknown) == "the FCI asks for an unknown authentication, 1A0811"
+
+
+def test_a_cmd7_with_more_sectors_than_files():
+    card = issued("desfire-ev1-4k", "cmd: 7")
+    shell = issued("desfire-ev1-8k", "cmd: 12, geometry: 4").issue.order.shell
+    cell = "app/A00216/file/15/content"
+    card.memory.preset({cell: replace(shell, fvc=7).stored.ljust(len(card.memory[cell]), b"\0")})
+    message = "the shell has more sectors than CMD7 has files (table 60)"
+    assert refusal(card, Terminal.read) == message

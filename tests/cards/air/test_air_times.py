@@ -145,3 +145,9 @@ def test_a_polling_reply_comes_in_its_time_slot(last_slot, drawn, slot):
     assert air.frame(f"06 00 FFFF 00 {last_slot:02X}").startswith("1201")
     first_slot = 512 * 64 * CYCLE - 2672 * CYCLE
     assert 1000 * events[-1].duration == takes(felica(8, 20) + first_slot + slot * 256 * 64 * CYCLE)
+
+
+@pytest.mark.parametrize(("fwi", "ms"), [(0, FWT_4 / 16), (14, FWT_4 * 1024), (15, FWT_4)])
+def test_a_request_for_more_time_comes_within_the_waiting_time(fwi, ms):  # ISO 14443-4, clause 7.2
+    card = f"chip: iso7816\nats: 05 70 00 {fwi:X}0 00\nwtx: 1"
+    assert last_ms(card, "0084000008") == takes(type_a(8, 4, 4, 13) + 2 + 0.9 * ms)

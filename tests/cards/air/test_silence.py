@@ -126,7 +126,7 @@ def test_a_worn_out_cell_gets_the_chips_own_error(chip, prepare, write, answer):
     on_air(air, f"{write} -> {answer} | {reason}")
 
 
-def test_an_inventory_that_is_not_for_this_label():  # ISO 15693-3, clauses 8.1 and 10.3.1
+def test_an_inventory_that_is_not_for_this_label():  # ISO 15693-3, clause 8
     on_air(
         Air(f"chip: icode-sli\nuid: {UID}\nafi: 21"),
         f"""

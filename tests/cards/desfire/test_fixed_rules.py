@@ -50,7 +50,7 @@ def test_a_tag_in_lrp_mode_takes_nothing_else():  # table 19
 
 
 @pytest.mark.parametrize("lrp", [False, True])
-def test_a_later_authentication_changes_the_key_and_keeps_the_count(lrp):  # 9.1.6 and 9.2.6
+def test_a_later_authentication_changes_the_key_and_keeps_the_count(lrp):
     tag = Tag(f"{'lrp: true' * lrp}\nkeys: {{3: {OTHER_KEY.hex()}}}", key=2)
     assert tag.read_data(3, 0, 20, ENCIPHERED) == bytes(20)
     tag.log_in(3, OTHER_KEY, lrp=lrp, code=NON_FIRST)

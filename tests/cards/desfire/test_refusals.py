@@ -426,6 +426,18 @@ def test_the_change_key_is_itself_changed_by_the_master_key():  # clause 4.3.4
         assert status(terminal, *cryptogram, tail=terminal.session.crc(bytes(16))) == answer
 
 
+def test_what_the_key_settings_freeze():  # clause 4.3.2
+    reader = in_application("", more="key_settings: F6,")
+    terminal = Terminal(reader)
+    terminal.authenticate("legacy", 0)
+    for head, data, reason in (
+        ("54", bytes(1), "the key settings are frozen"),
+        ("C4 00", bytes(16), "the key settings freeze key 0"),
+        ("C4 03", bytes(16), "the key settings freeze key 3"),
+    ):
+        assert (status(terminal, head, data, "enciphered"), reader.card.reason) == ("9D", reason)
+
+
 def test_a_refusal_names_the_key_that_is_authenticated():
     reader = in_application("0: {size: 1, access: 1111}")
     Terminal(reader).authenticate("legacy", 2)

@@ -181,7 +181,7 @@ def locked_in_both_sectors(air, pages):
         (LARGE, 15, 496, 511),
     ],
 )
-def test_an_i2cs_dynamic_lock_bits(profile, bit, first, last):  # figures 9 and 10
+def test_an_i2cs_dynamic_lock_bits(profile, bit, first, last):
     air = Air(profile)
     air.script(f"A2 E2 {(1 << bit).to_bytes(4, 'little').hex()} -> A")
     near = sorted({first - 1, first, last, last + 1} & air.reader.card.memory.cells.keys())
