@@ -303,3 +303,10 @@ def test_a_damaged_file_is_not_taken(session, mode):
     assert captured(card).card.file(1, 1) == h("CAFE")
     with pytest.raises(tapsim.TapsimError, match=WRONG):
         captured(card, through=answering({"90BD": damaged}))
+
+
+@pytest.mark.parametrize("session", ["legacy", "EV1"])
+def test_a_card_that_cannot_prove_its_key_is_not_believed(session):
+    second_passes = dict.fromkeys(("90AF000010", "90AF000020"), damaged)
+    with pytest.raises(tapsim.TapsimError, match=WRONG):
+        captured(SESSIONS[session] % "size: 1", through=answering(second_passes))

@@ -241,6 +241,11 @@ NO_DATE = "is not a date; write 2030-12-31, or 2030-12-31 23:59 for a time"
         ),
         ("ultralight-ev1-51", "counter: 3", ".counter: 3 is not between 0 and 2"),
         ("iso7816", "cmd: 11, cipher: rsa", ".cipher: unknown value 'rsa'; choose from des, aes"),
+        (
+            "iso7816",
+            f"cmd: 11, second_aid: {'A0' * 17}",
+            ".second_aid: takes at most 16 bytes, not 17",
+        ),
         ("iso7816", "cmd: 11, pseudo_mid: AB", ".pseudo_mid: needs 8 bytes, not 1"),
         (
             "iso7816",

@@ -340,3 +340,24 @@ def test_an_ats_with_no_end_mark():
     assert refusal(*logged_in(AES_CARD, scheme="aes"), "5C02", h("0200"), "enciphered") == (
         "1E the command's padding is wrong"
     )
+
+
+@pytest.mark.parametrize(
+    ("command", "answer"),
+    [
+        ("8B 00 000000 C80000", "00"),
+        ("BA 00 000000 000000 C80000", "00"),
+        ("3B 00 000000 C80000", "7E"),
+    ],
+)
+def test_only_the_iso_chained_forms_take_a_long_record_in_one_frame(command, answer):
+    file = "{type: linear, record_size: 200, max_records: 2, records: [0A]}"
+    converse(
+        reader_with(application(f"files: {{0: {file}}}")),
+        f"""
+        5A 010000 -> 00
+        {command} {"AB" * 200} -> {answer}
+        A7 -> {"00" if answer == "00" else "0C"}
+        AB 00 000000 000000 -> 00 0A {"00" * 199}
+        """,
+    )

@@ -228,11 +228,12 @@ def test_a_refused_read_is_not_counted():
     )
 
 
-def test_the_counter_restarts_when_sdm_is_turned_on_again():
+@pytest.mark.parametrize("between", ["905F0000040200EEEE00", change("81FFEF000000")])
+def test_the_counter_restarts_when_it_is_turned_on_again(between):
     converse(
         ntag424("{settings: 41FEEF000000, counter: 7}"),
         f"""
-        905F0000040200EEEE00 -> 9100
+        {between} -> 9100
         {change("41FEEF000000")} -> 9100
         90F60000010200 -> 0000000000 9100
         """,

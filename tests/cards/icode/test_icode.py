@@ -165,6 +165,7 @@ def test_the_extended_inventory_read():
         26 A0 04 80 00 00 01     -> -   | it takes the read password to read block 1
         26 A0 04 80 14           -> -
             | the extended options are missing, or have a reserved bit set
+        22 A0 04 40 {SLIX2} 00   -> 01 0F  | this INVENTORY READ takes 2 bytes after its mask, not 1
         26 A0 04 80 11           -> -   | the request is only for labels with EAS on
         02 A2 04                 -> 00
         26 A0 04 80 11           -> 00

@@ -48,6 +48,11 @@ LOCKS = {  # the page; then each lock bit and each block-lock bit, with its firs
         dict(zip((1, 2, 3, 5, 6, 7, 12, 13, 14, 15), _runs(4, 40) + _SPECIAL, strict=True)),
         {0: (16, 27), 4: (28, 39)} | dict(enumerate(_SPECIAL, 8)),
     ),
+    "ntag203": (
+        40,
+        dict(zip((1, 2, 3, 5, 6, 7, 12), _runs(4, 40) + _SPECIAL[:1], strict=True)),
+        {0: (16, 27), 4: (28, 39), 8: (41, 41)},
+    ),
     "ultralight-ev1-21": _evenly(36, 2),
     "ntag212": _evenly(36, 2),
     "ntag213": _evenly(40, 2),
