@@ -1,6 +1,11 @@
 """The commands are those of HID's OMNIKEY sample code and of liblogicalaccess."""
 
-from tests.support import converse, reader_with
+from functools import reduce
+
+import pytest
+
+from tests.air import ber, objects_in
+from tests.support import converse, h, reader_with
 
 
 def omnikey(card):
@@ -79,3 +84,34 @@ def test_settings_are_kept_until_the_factory_defaults_return():
         FF 70 07 6B 09 A2 07 A1 05 A0 03 80 01 02 00 -> 9E 02 02 04 90 00  # read-only
         """,
     )
+
+
+def leaf(*tags):
+    """The leaf at the end of these tags, by a get."""
+    request = reduce(lambda inner, tag: ber(tag, inner), reversed(("A2", "A0", *tags)), b"")
+    response = omnikey("ntag213").transmit(h("FF70076B") + bytes([len(request)]) + request + b"\0")
+    ((tag, leaves),) = objects_in(response[:-2])
+    assert tag == "BD"
+    return dict(objects_in(leaves))[tags[-1]]
+
+
+@pytest.mark.parametrize(
+    ("way", "leaves"),
+    [  # the table of docs/readers/omnikey-5022.md
+        ("A0", "80:01 81:0005 85:020000 94:0400 8A:02 91:04 8B:00 8C:01 8D:01"),
+        ("A4 A0", "87:01 89:0203040601 8D:06 8E:01"),
+        ("A4 A2", "80:01 81:33 83:00 84:01"),
+        ("A4 A3", "80:01 81:33"),
+        ("A4 A4", "80:01"),
+        ("A4 A5", "80:01 81:11"),
+        ("A4 A6", "83:01"),
+    ],
+)
+def test_each_leaf_from_the_factory(way, leaves):
+    for tag, value in (each.split(":") for each in leaves.split()):
+        assert leaf(*way.split(), tag) == h(value), tag
+
+
+def test_each_name_in_the_reader_data():
+    names = [leaf("A0", tag) for tag in ("82", "83", "8F", "92")]
+    assert names == [b"OMNIKEY 5022\0", b"AViatoR\0", b"HID Global\0", b"TAPSIM0001"]

@@ -1,7 +1,10 @@
 """The vendors' rules at their edges, and what the trace calls their commands."""
 
+from functools import partial
+
 import pytest
 
+from tapsim.reader.device import ESCAPE_CODES
 from tests.reasons import explained
 from tests.support import converse, h, reader_with
 
@@ -95,3 +98,38 @@ def test_the_names_of_an_acr122us_commands(command, name):
     events = []
     reader_with("classic-1k", "acr122u", trace=events.append).transmit(h(command))
     assert events[-1].text == name
+
+
+@pytest.mark.parametrize(
+    ("model", "command", "name"),
+    [
+        ("generic", "FF20000004 FFFFFFFF", "Verify"),
+        ("generic", "FF70076B00", "Vendor command for 076B"),
+        ("generic", "FF82000106 FFFFFFFFFFFF", "Load Keys into slot 1"),
+        ("omnikey-5022", "FF680E0300", "Raw frame"),
+        ("omnikey-5022", "FFD4000504 01000000", "Increment block 5"),
+        ("omnikey-5022", "FFD8000504 01000000", "Decrement block 5"),
+        ("acr1252u", "FF00000002 3000", "Direct transmit"),
+        ("acr1252u", "E000002000", "PICC operating parameter"),
+        ("acr1252u", "E000002100", "LED and buzzer behaviour"),
+        ("acr1252u", "E000002300", "Automatic PICC polling"),
+        ("acr1252u", "E000002800", "Buzzer control"),
+        ("acr1252u", "E000002900", "LED control"),
+    ],
+)
+def test_the_names_of_the_other_models_commands(model, command, name):
+    events = []
+    reader = reader_with("classic-1k", model, trace=events.append)
+    send = partial(reader.control, ESCAPE_CODES[0]) if command[0] == "E" else reader.transmit
+    send(h(command))
+    assert events[-1].text == name
+
+
+@pytest.mark.parametrize(
+    ("link", "signals"),
+    [(0, []), (1, ["buzzer 100 ms x2"]), (2, ["buzzer 400 ms x2"]), (3, ["buzzer 500 ms x2"])],
+)
+def test_the_buzzer_is_linked_to_either_half_of_a_blink(link, signals):
+    events = []
+    reader_with("ntag213", "acr122u", trace=events.append).transmit(h(f"FF00400004 010402 0{link}"))
+    assert [event.text for event in events if event.kind == "signal"] == signals
