@@ -196,7 +196,7 @@ if __name__ == "__main__":
     add("--sample", type=int, metavar="N", help="try N mutants of each, drawn at random")
     add("--seed", default="1", help="of the sample")
     add("--survivors", action="store_true", help="try only those that survived the last run")
-    add("--budget", type=float, default=3, help="seconds of tests for a mutant")
+    add("--budget", type=float, default=10, help="seconds of tests for a mutant, twice over")
     add("--jobs", type=int, help="mutants at a time; by default, one a core")
     options = parser.parse_args()
     for part in options.only:
