@@ -59,7 +59,8 @@ def test_a_section_has_a_form_for_each_medium_of_its_chip():
 
 def test_a_product_has_a_form_for_each_type_and_one_for_bytes():
     forms = schema_of(any_section("ultralight"))["definitions"]["product"]["anyOf"]
+    types = ("purse", "id", "period", "journey", "short-period", "carnet", "multi-ride")
     assert {form["description"] for form in forms} == {
-        *("purse", "id", "period", "journey", "short-period", "carnet", "multi-ride"),
+        *(f"A product of type {name}" for name in types),
         "A product in bytes",
     }
