@@ -48,6 +48,17 @@ def test_each_of_the_three_keys_has_its_part(kind, scheme, tmp_path):
     terminal.authenticate("aes", 1, FIRST_KEY)
 
 
+@pytest.mark.parametrize("scheme", ["aes", "ev2"])
+def test_it_takes_key_10_and_may_give_iso_names(scheme):
+    reader, terminal = logged_in(issuer(), scheme=scheme)
+    head = "C9 010000 0100 00 1000 0F A1 10E1 D276"
+    with pytest.raises(Refused, match="AE"):
+        delegate(reader, terminal, head)
+    terminal.authenticate(scheme, 0x10)
+    delegate(reader, terminal, head)
+    converse(reader, "00A4040C 02 D276 -> 9000 \n 64 00 -> 00 05")
+
+
 @pytest.mark.parametrize(
     ("head", "expected"),
     [
@@ -57,6 +68,7 @@ def test_each_of_the_three_keys_has_its_part(kind, scheme, tmp_path):
         ("C9 020000 0100 00 1000 0F 81", "DE application 000002 exists already"),
         ("C9 010000 0500 00 1000 0F 81", "1C tapsim does not model replacing a delegated"),
         ("C9 010000 0100 00 0300 0F 81", "0E it needs 128 bytes, and the slot's quota has 96 left"),
+        ("C9 010000 0100 00 FF00 0F 81", "0E it needs 8160 bytes of memory"),
     ],
 )
 def test_creations_that_are_refused(head, expected):

@@ -397,40 +397,6 @@ def test_a_delegated_application_lives_on_its_quota(tmp_path):
     assert_outlasts_saving(reader.card, tmp_path)
 
 
-def delegate(reader, terminal, head, mac_key=ZEROS):
-    head = h(head)
-    key = Key(ZEROS, True).encrypt(bytes(7) + SECRET + bytes(8) + b"\x05")
-    frame = terminal.session.protect(
-        head, key + Key(mac_key, True).cmac(head + key)[1::2], "management", b""
-    )
-    terminal.check(reader.transmit(frame[: len(head)]), 0xAF)
-    reply = terminal.check(reader.transmit(b"\xaf" + frame[len(head) :]), 0x00)
-    terminal.session.verify(reply, "management", b"\x00", None)
-
-
-@pytest.mark.parametrize("scheme", ["aes", "ev2"])
-def test_delegation_needs_the_dam_key_and_the_issuers_mac(scheme):
-    reader, terminal = logged_in(DELEGATING, scheme=scheme)
-    head = "C9 010000 0100 00 1000 0F A1 10E1 D276"
-    with pytest.raises(Refused, match="AE"):
-        delegate(reader, terminal, head)
-    for command, key, status in (
-        (head, SECRET, "1E"),
-        ("C9 010000 0100 00 0300 0F 81", ZEROS, "0E"),
-        ("C9 010000 0100 00 FF00 0F 81", ZEROS, "0E"),
-        ("C9 010000 0100 00 1000 0F 81 10", ZEROS, "7E"),
-    ):
-        terminal.authenticate(scheme, 0x10)
-        with pytest.raises(Refused, match=status):
-            delegate(reader, terminal, command, key)
-    terminal.authenticate(scheme, 0x10)
-    delegate(reader, terminal, head)
-    with pytest.raises(Refused, match="1C"):
-        delegate(reader, terminal, "C9 020000 0100 01 1000 0F 81")
-    converse(reader, "00A4040C 02 D276 -> 9000\n64 00 -> 00 05")
-    terminal.authenticate("ev2", 0, SECRET)
-
-
 def test_a_file_created_for_more_rights_reports_their_count():
     explained(
         reader_with("desfire-ev3-2k"),

@@ -25,13 +25,14 @@ ISO_EV1 = f"{ISO_D40} B2 E2 84 82 88"
 )
 def test_the_commands_of_each_generation(chip, title, native, iso):
     card = tapsim.load(chip)
-    for cla, noun, known in (0x90, "command", f"{native} AF"), (0x00, "instruction", iso):
+    classes = (0x90, "command", "911C", f"{native} AF"), (0x00, "instruction", "6D00", iso)
+    for cla, noun, status, known in classes:
         lacking = set()
         for code in range(256):
             card.power_up()
             card.reason = None
-            card.exchange(bytes((cla, code, 0, 0, 0)))
-            if card.reason == f"{title} has no {noun} {code:02X}":
+            response = card.exchange(bytes((cla, code, 0, 0, 0)))
+            if (response, card.reason) == (h(status), f"{title} has no {noun} {code:02X}"):
                 lacking.add(code)
         assert set(range(256)) - lacking == set(h(known))
 

@@ -34,30 +34,6 @@ def with_files(chip="desfire-ev2-2k"):
     return reader
 
 
-EV2_COMMANDS = "71 77 3C AD 8D AB 8B DB BA C6 CE C8 F0 F2 FD C9 69 55 56 57"
-
-
-@pytest.mark.parametrize(
-    ("chip", "lacking"),
-    [
-        ("desfire-d40", f"1A AA 6E 6D 61 5C 51 {EV2_COMMANDS} F6"),
-        ("desfire-ev1-2k", f"{EV2_COMMANDS} F6"),
-        ("desfire-ev2-2k", "F6"),
-        ("desfire-ev3-8k", ""),
-    ],
-)
-def test_what_a_generation_lacks_gets_1c(chip, lacking):
-    card = tapsim.load(chip)
-    known = set()
-    for code in range(256):
-        card.power_up()
-        if card.exchange(bytes((0x90, code, 0, 0, 0))) != h("911C"):
-            known.add(code)
-    d40 = "0A 54 45 C4 64 CA DA 6A 5A FC 60 6F F5 5F CD CB CC C1 C0 DF BD 3D 6C 0C DC 1C 3B BB EB"
-    later = f"1A AA 6E 6D 61 5C 51 {EV2_COMMANDS} F6"
-    assert known == set(h(d40 + "C7 A7" + later)) - set(h(lacking))
-
-
 @pytest.mark.parametrize(
     ("command", "feature"),
     [

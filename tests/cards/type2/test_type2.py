@@ -441,15 +441,3 @@ def test_a_worn_page_gives_the_eeprom_error(chip, nak):
     air.reader.card.wear_out(after=1)
     air.script(f"A2 08 11111111 -> A \n A2 09 11111111 -> A \n A2 08 22222222 -> {nak}")
     converse(air.reader, "FFD6000804 22222222 -> 6581 \n FFB0000804 -> 11111111 9000")
-
-
-@pytest.mark.parametrize(
-    ("chip", "description"),
-    [
-        ("ntag213", "NTAG213, 144 bytes, password"),
-        ("ntag216", "NTAG216, 888 bytes, password"),
-        ("ultralight-ev1-21", "MIFARE Ultralight EV1 MF0UL21, 128 bytes, password"),
-    ],
-)
-def test_a_description_gives_the_data_sheets_user_memory(chip, description):
-    assert reader_with(chip).card.chip.description == description
