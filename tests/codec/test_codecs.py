@@ -90,6 +90,11 @@ def test_malformed_tlv(data):
         list(iter_tlv(h(data)))
 
 
+def test_a_short_object_says_what_it_claims_and_what_it_has():
+    with pytest.raises(TlvError, match=r"^object 80 claims a length of 2, but has 1$"):
+        list(iter_tlv(h("8002AA")))
+
+
 def test_the_crc_examples_of_iso_14443_3_annex_b():
     assert crc_a(h("0000")) == h("A01E")
     assert crc_a(h("1234")) == h("26CF")

@@ -24,7 +24,8 @@ def iter_tlv(data: bytes) -> Iterator[tuple[int, bytes]]:
         tag, offset = _read_tag(data, offset)
         length, offset = _read_length(data, offset, tag)
         if offset + length > len(data):
-            raise TlvError(f"object {tag:02X} has a length of {len(data) - offset}, not {length}")
+            left = len(data) - offset
+            raise TlvError(f"object {tag:02X} claims a length of {length}, but has {left}")
         yield tag, data[offset : offset + length]
         offset += length
 
